@@ -1,0 +1,1 @@
+"""The Spanwise gateway: sensor nodes in, spooled MQTT blocks out."""

@@ -1,0 +1,3 @@
+"""Bridge weigh-in-motion and dynamic amplification."""
+
+__version__ = "0.1.0"

@@ -1,0 +1,1 @@
+"""Dynamic amplification: from traffic, from load tests and in design codes."""

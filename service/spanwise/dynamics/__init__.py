@@ -1,0 +1,1 @@
+"""Modes, integration and fatigue."""

@@ -1,0 +1,1 @@
+"""From MQTT blocks to stored results."""

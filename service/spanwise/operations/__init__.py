@@ -1,0 +1,1 @@
+"""What keeps an unattended service healthy: alerts, retention, backup and jobs."""

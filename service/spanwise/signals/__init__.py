@@ -1,0 +1,1 @@
+"""Zero tracking, event segmentation, filters and sensor faults."""

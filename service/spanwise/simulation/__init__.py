@@ -1,0 +1,1 @@
+"""Bridges, roads, vehicles and sensors with known truth."""

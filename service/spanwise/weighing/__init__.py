@@ -1,0 +1,1 @@
+"""From an event's signals to axle loads."""
