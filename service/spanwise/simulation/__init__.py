@@ -1,1 +1,1 @@
-"""Bridges, roads, vehicles and sensors with known truth."""
+"""A bridge, its road, its traffic and its sensors, simulated with known truth."""

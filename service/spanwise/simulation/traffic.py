@@ -1,0 +1,100 @@
+"""Who crosses when: free-flowing traffic, a queue, calibration runs and a load test."""
+
+import heapq
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import product, takewhile
+
+import numpy as np
+
+from spanwise.results import LORRY_MIN_T
+from spanwise.simulation.bridge import Bridge
+from spanwise.simulation.crossing import KMH_PER_M_S, Crossing
+from spanwise.simulation.fleet import FIVE_AXLE, THREE_AXLE, random_car, random_lorry
+from spanwise.simulation.recorder import TAIL_S
+from spanwise.simulation.vehicles import RoadVehicle
+
+QUIET_START_S = 6.0
+CAR_SPEED_RATIO = 1.15
+SPEED_SPREAD = 0.09
+SHORTEST_HEADWAY_S = 0.7
+SHORTEST_GAP_M = 5.0
+LOAD_TEST_KMH = (5.0, 20.0, 30.0, 40.0, 50.0, 60.0, 70.0, 80.0, 90.0)
+
+
+def endless_traffic(bridge: Bridge, seed: int = 0) -> Iterator[Crossing]:
+    """The scenario's traffic, spread evenly over the lanes, in order of entry."""
+    lanes = bridge.site.lane_ids
+    rngs = np.random.default_rng(seed).spawn(len(lanes))
+    streams = [_lane_traffic(bridge, lane, rng) for lane, rng in zip(lanes, rngs, strict=True)]
+    return heapq.merge(*streams, key=lambda crossing: crossing.entry_s)
+
+
+def mixed_traffic(bridge: Bridge, lorries: int, seed: int = 0) -> list[Crossing]:
+    """The scenario's traffic until this many lorries have entered."""
+    crossings: list[Crossing] = []
+    stream = endless_traffic(bridge, seed)
+    while lorries > 0:
+        crossings.append(next(stream))
+        lorries -= crossings[-1].vehicle.gvw_t >= LORRY_MIN_T
+    return crossings
+
+
+def traffic_within(bridge: Bridge, duration_s: float, seed: int = 0) -> list[Crossing]:
+    """The scenario's traffic that leaves the bridge still by this time, so that its recording can loop."""
+    entering = takewhile(lambda crossing: crossing.entry_s < duration_s, endless_traffic(bridge, seed))
+    return [crossing for crossing in entering if crossing.exit_s(bridge.site.length_m) + TAIL_S <= duration_s]
+
+
+def _lane_traffic(bridge: Bridge, lane: int, rng: np.random.Generator) -> Iterator[Crossing]:
+    """Random arrivals, each held back as far as it must be to stay behind the vehicle ahead."""
+    traffic, length_m = bridge.scenario.traffic, bridge.site.length_m
+    per_s = traffic.lorries_per_hour * (1 + traffic.cars_per_lorry) / 3600 / len(bridge.site.lanes)
+    arrival_s, start_clear_s, end_clear_s = QUIET_START_S, 0.0, 0.0
+    while True:
+        arrival_s += rng.exponential(1 / per_s)
+        is_lorry = rng.random() < 1 / (1 + traffic.cars_per_lorry)
+        vehicle = random_lorry(rng, traffic.model) if is_lorry else random_car(rng)
+        usual_kmh = traffic.speed_kmh * (1 if is_lorry else CAR_SPEED_RATIO)
+        speed_kmh = usual_kmh * rng.lognormal(0, SPEED_SPREAD)
+        speed_m_s = speed_kmh / KMH_PER_M_S
+        entry_s = max(arrival_s, start_clear_s, end_clear_s - length_m / speed_m_s)
+        yield Crossing(vehicle, lane, speed_kmh, entry_s, rng.normal(0, traffic.wander_sd_m))
+        headway_s = max(SHORTEST_HEADWAY_S, SHORTEST_GAP_M / speed_m_s)
+        start_clear_s = entry_s + vehicle.wheelbase_m / speed_m_s + headway_s
+        end_clear_s = start_clear_s + length_m / speed_m_s
+
+
+def endless_queue(lane: int = 1, speed_kmh: float = 10.0, seed: int = 0) -> Iterator[Crossing]:
+    """Lorries creeping nose to tail, as moving forces: at this speed they hardly bounce."""
+    rng = np.random.default_rng(seed)
+    entry_s = QUIET_START_S
+    while True:
+        lorry = random_lorry(rng, "forces")
+        yield Crossing(lorry, lane, speed_kmh, entry_s)
+        entry_s += (lorry.wheelbase_m + SHORTEST_GAP_M + rng.uniform(0, 3)) * KMH_PER_M_S / speed_kmh
+
+
+def calibration_runs(
+    bridge: Bridge, vehicles: Sequence[RoadVehicle] = (THREE_AXLE, FIVE_AXLE), repeats: int = 5, seed: int = 0
+) -> list[Crossing]:
+    """Each vehicle in each lane, at speeds around the traffic's. Each run is for a recording of its own."""
+    traffic, rng = bridge.scenario.traffic, np.random.default_rng(seed)
+    speeds_kmh = traffic.speed_kmh * np.linspace(1.1, 0.7, repeats)
+    return [
+        Crossing(
+            replace(vehicle, model=traffic.model),
+            lane,
+            round(float(speed_kmh), 1),
+            offset_m=rng.normal(0, traffic.wander_sd_m),
+        )
+        for lane, vehicle, speed_kmh in product(bridge.site.lane_ids, vehicles, speeds_kmh)
+    ]
+
+
+def load_test_runs(
+    bridge: Bridge, vehicle: RoadVehicle = THREE_AXLE, speeds_kmh: Sequence[float] = LOAD_TEST_KMH
+) -> list[Crossing]:
+    """One vehicle down the middle of the first lane at each speed. Each run is for a recording of its own."""
+    driven = replace(vehicle, model=bridge.scenario.traffic.model)
+    return [Crossing(driven, bridge.site.lane_ids[0], speed_kmh) for speed_kmh in speeds_kmh]
