@@ -225,6 +225,16 @@ def upgrade() -> None:
         ),
         sa.PrimaryKeyConstraint("site_id", "bucket", name="pk_vehicle_digests"),
     )
+    op.create_index(
+        "ix_vehicle_digests_site_id_bucket_revision", "vehicle_digests", ["site_id", "bucket", "revision"]
+    )
+    op.create_index(
+        "ix_vehicle_digests_stale",
+        "vehicle_digests",
+        ["site_id", "bucket"],
+        sqlite_where=sa.text("packed IS NULL"),
+        postgresql_where=sa.text("packed IS NULL"),
+    )
     op.create_table(
         "vehicles",
         sa.Column("id", ID, nullable=False),

@@ -20,6 +20,7 @@ from sqlalchemy import (
     Table,
     Text,
     UniqueConstraint,
+    text,
 )
 from sqlalchemy.schema import SchemaItem
 from sqlalchemy.types import TypeEngine
@@ -221,6 +222,8 @@ staged_vehicles = _numbered(
     Index(None, "job_id", "id"),
 )
 
+_STALE = text("packed IS NULL")
+
 # A cache for statistics over many vehicles, which triggers on `vehicles` mark as stale.
 vehicle_digests = Table(
     "vehicle_digests",
@@ -229,6 +232,8 @@ vehicle_digests = Table(
     Column("bucket", BigInteger, primary_key=True, autoincrement=False),
     *_required(BigInteger, "revision"),
     *_optional(LargeBinary, "packed"),
+    Index(None, "site_id", "bucket", "revision"),
+    Index("ix_vehicle_digests_stale", "site_id", "bucket", sqlite_where=_STALE, postgresql_where=_STALE),
 )
 
 # The first pass's sums for a lane, and the cut-off in force. `state` is "learning" (none yet),
