@@ -9,6 +9,8 @@ from hypothesis import settings
 
 from support.programs import ROOT
 
+pytest_plugins = ["support.databases"]
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
