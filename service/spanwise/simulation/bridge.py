@@ -9,7 +9,7 @@ from spanwise.arrays import Floats
 from spanwise.errors import InputError
 from spanwise.simulation.crossing import Crossing
 from spanwise.simulation.newmark import couple, tuned_oscillators
-from spanwise.simulation.road import Road
+from spanwise.simulation.road import Road, obstacle_m
 from spanwise.simulation.scenario import Scenario
 from spanwise.simulation.section import section_of
 from spanwise.simulation.sensors import Instruments, Layout
@@ -22,6 +22,7 @@ MOST_SPANS = 12
 # Leaving out the modes above this part of the sample rate stands in for an anti-alias filter.
 PASS_BAND = 0.4
 APPROACH_S = 2.0
+MOST_COUPLED_VALUES = 30_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,10 +70,7 @@ class Bridge:
         )
         self.layout = Layout(site, self.section, self.modes, scenario.sensors)
         road_rng, sensor_rng = np.random.default_rng(seed).spawn(2)
-        surface = scenario.surface
-        self._roads = {
-            lane: Road(surface.road_class, road_rng, surface.obstacle_x_m) for lane in site.lane_ids
-        }
+        self._roads = {lane: Road(scenario.surface.road_class, road_rng) for lane in site.lane_ids}
         self.instruments = Instruments(site, scenario.sensors, sensor_rng)
 
     def lane_y_m(self, lane: int) -> float:
@@ -95,15 +93,27 @@ class Bridge:
         vehicle = crossing.vehicle
         if vehicle.model == "forces":
             return Passage(crossing, exit_s, steps, None, None)
+        if len(steps) * len(vehicle.axle_loads_t) * len(self.modes.frequencies_hz) > MOST_COUPLED_VALUES:
+            raise InputError(
+                f"a crossing of {exit_s - crossing.entry_s:.0f} s is too long to couple at this sample rate; "
+                "raise its speed, or use the vehicle model 'forces'"
+            )
         approach = round(APPROACH_S / self.step_s)
         axles_m = self.axles_m(crossing, range(steps.start - approach, steps.stop))
-        # The roughness fades in, so that the vehicle arrives bouncing from the road and not from a jolt.
-        fade = np.sin(np.pi * np.minimum(np.arange(len(axles_m)) / approach, 0.5)) ** 2
-        road_m = self._roads[crossing.lane].height_m(axles_m) * fade[:, None]
+        road_m = self._road_m(crossing, axles_m, approach)
         forces_n, body_m_s2 = couple(
             self.oscillators, suspension_of(vehicle), vehicle.weights_n, self.modes.shapes(axles_m), road_m
         )
         return Passage(crossing, exit_s, steps, forces_n[approach:], body_m_s2[approach:])
+
+    def _road_m(self, crossing: Crossing, axles_m: Floats, approach: int) -> Floats:
+        # The roughness fades in, so that the vehicle arrives bouncing from the road and not from a jolt.
+        fade = np.sin(np.pi * np.minimum(np.arange(len(axles_m)) / approach, 0.5)) ** 2
+        road_m: Floats = self._roads[crossing.lane].height_m(axles_m) * fade[:, None]
+        obstacle_x_m = self.scenario.surface.obstacle_x_m
+        if obstacle_x_m is not None and crossing.meets_obstacle:
+            road_m += obstacle_m(axles_m - obstacle_x_m)
+        return road_m
 
 
 def _with_one_lane(site: Site) -> Site:

@@ -24,6 +24,8 @@ class Crossing:
     later_speeds
         Pairs of seconds since entry and km/h. The speed changes evenly from each to the next, and
         keeps the last.
+    meets_obstacle
+        False if the scenario's obstacle is taken away for this crossing.
     """
 
     vehicle: RoadVehicle
@@ -32,6 +34,7 @@ class Crossing:
     entry_s: float = 3.0
     offset_m: float = 0.0
     later_speeds: tuple[tuple[float, float], ...] = ()
+    meets_obstacle: bool = True
 
     def __post_init__(self) -> None:
         times_s, speeds_m_s = self._speeds()

@@ -8,11 +8,12 @@ ExampleLayout = Literal["detectors", "rows", "accelerometers", "load-test"]
 
 GAUGES_Y_M = (-3.3, -1.1, 1.1, 3.3)
 DETECTOR_PAIR_M = 4.0
+DEFAULT_SPANS_M = (15.0,)
 
 
 def example_site(
     layout: ExampleLayout = "detectors",
-    spans_m: tuple[float, ...] = (15.0,),
+    spans_m: tuple[float, ...] = DEFAULT_SPANS_M,
     *,
     opposed: bool = True,
     rate_hz: float = 512.0,

@@ -34,4 +34,4 @@ class Deck:
         lines = CubicHermiteSpline(girders_y_m, flexibility[0::2, 0::2], flexibility[1::2, 0::2])
         inside_m = np.clip(loads_y_m, girders_y_m[0], girders_y_m[-1])
         overhang_m = (loads_y_m - inside_m)[:, None]
-        return vertical * np.asarray(lines(inside_m) + overhang_m * lines(inside_m, 1))
+        return np.asarray(vertical * (lines(inside_m) + overhang_m * lines(inside_m, 1)))

@@ -62,7 +62,7 @@ class Recorder:
         sampled = slice(None, None, bridge.steps_per_sample)
         times_s = np.arange(steps.start, steps.stop)[sampled] * bridge.step_s
         values = bridge.instruments.read(times_s, total[sampled], self._rng)
-        return Simulated(values, bridge.instruments.gains * static[sampled], tuple(left))
+        return Simulated(values, bridge.instruments.scaled(static[sampled]), tuple(left))
 
     def chunks(self, duration_s: float) -> Iterator[Simulated]:
         """The next stretch of this length, in pieces of ten seconds."""

@@ -28,7 +28,7 @@ OBSTACLE_CHORD_M = 0.5
 class Road:
     """One lane's surface. It repeats after `PERIOD_M`."""
 
-    def __init__(self, road_class: RoadClass, rng: np.random.Generator, obstacle_x_m: float | None) -> None:
+    def __init__(self, road_class: RoadClass, rng: np.random.Generator) -> None:
         points = round(PERIOD_M / STEP_M)
         cycles_m = np.fft.rfftfreq(points, STEP_M)
         in_band = (cycles_m >= BAND_CYCLES_M[0]) & (cycles_m <= BAND_CYCLES_M[1])
@@ -39,18 +39,14 @@ class Road:
         profile_m = np.fft.irfft(amplitudes_m * phases) * points / 2
         self._profile_m = np.append(profile_m, profile_m[0])
         self._grid_m = STEP_M * np.arange(points + 1)
-        self._obstacle_x_m = obstacle_x_m
 
     def height_m(self, x_m: Floats) -> Floats:
         """Height of the surface, positive upwards."""
-        height_m: Floats = np.interp(x_m % PERIOD_M, self._grid_m, self._profile_m)
-        if self._obstacle_x_m is None:
-            return height_m
-        return height_m + _obstacle_m(x_m - self._obstacle_x_m)
+        return np.asarray(np.interp(x_m % PERIOD_M, self._grid_m, self._profile_m))
 
 
-def _obstacle_m(from_crown_m: Floats) -> Floats:
-    """A segment of a circle."""
+def obstacle_m(from_crown_m: Floats) -> Floats:
+    """Height of the standard obstacle, a segment of a circle."""
     radius_m = OBSTACLE_CHORD_M**2 / (8 * OBSTACLE_HEIGHT_M) + OBSTACLE_HEIGHT_M / 2
     arc_m = np.sqrt(np.maximum(radius_m**2 - from_crown_m**2, 0))
-    return np.maximum(arc_m - (radius_m - OBSTACLE_HEIGHT_M), 0)
+    return np.asarray(np.maximum(arc_m - (radius_m - OBSTACLE_HEIGHT_M), 0))

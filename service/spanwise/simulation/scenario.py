@@ -23,7 +23,7 @@ class Structure(Settings):
     modes: int | None = Field(default=None, ge=1, le=50)
     lanes_y_m: tuple[float, ...] | None = None
     girders_y_m: tuple[float, ...] | None = Field(default=None, min_length=2, max_length=100)
-    slab_thickness_m: float | None = Field(default=None, ge=0.01, le=5)
+    slab_thickness_m: float = Field(default=0.25, ge=0.01, le=5)
     torsion_ratio: NotNegative = 0.1
 
 

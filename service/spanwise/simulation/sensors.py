@@ -4,13 +4,14 @@ Responses are in microstrain (tension positive), mm (downwards), m/s² (upwards)
 """
 
 import numpy as np
-from scipy.constants import day, g
 
 from spanwise.arrays import Floats
+from spanwise.errors import InputError
 from spanwise.simulation.beam import Modes
 from spanwise.simulation.scenario import Sensors
 from spanwise.simulation.section import Section
 from spanwise.site import Channel, ChannelKind, Site
+from spanwise.units import GRAVITY_M_S2, standard_scale
 
 # What one microstrain of noise, hum, drift or offset amounts to in each kind of channel.
 ERROR_SCALE: dict[ChannelKind, float] = {
@@ -24,6 +25,7 @@ DRIFT_PERIODS_S = (3600.0, 14_400.0)
 DETECTOR_REACH_M = 1.6
 MEAN_TEMPERATURE_C = 12.0
 DAILY_SWING_C = 5.0
+DAY_S = 86_400.0
 
 
 class Layout:
@@ -36,7 +38,7 @@ class Layout:
     def __init__(self, site: Site, section: Section, modes: Modes, sensors: Sensors) -> None:
         self._section, self._sensors = section, sensors
         self._x_m = np.array([channel.x_m or 0.0 for channel in site.channels])
-        self._y_m = np.array([_across_m(site, section, channel) for channel in site.channels])
+        self._y_m = np.array(section.channels_y_m)
         self._sections_m, self._section_of = np.unique(self._x_m, return_inverse=True)
         self._detectors = site.columns("axle_detector")
 
@@ -53,7 +55,7 @@ class Layout:
     def influence(self, axles_m: Floats, vehicle_y_m: float) -> Floats:
         """Static response to 1 N at each place along the bridge: shape (*axles_m.shape, channels)."""
         beam = self._section.beam
-        sharing = self._section.sharing(vehicle_y_m, self._y_m)
+        sharing = self._section.sharing(vehicle_y_m)
         moments = beam.moment_lines(self._sections_m, axles_m)[..., self._section_of]
         lines = moments * (sharing * self._per_curvature / beam.stiffness_n_m2)
         if self._per_deflection.any():
@@ -72,14 +74,18 @@ class Layout:
         along = 2 * (axles_m[..., None] - self._x_m[self._detectors]) / sensors.detector_width_m
         near = np.exp(-(((vehicle_y_m - self._y_m[self._detectors]) / DETECTOR_REACH_M) ** 2))
         across = sensors.cross_talk + (1 - sensors.cross_talk) * near
-        height = across * sensors.detector_microstrain_t / (1000 * g)
+        height = across * sensors.detector_microstrain_t / (1000 * GRAVITY_M_S2)
         return np.asarray(height / (1 + (np.sqrt(2) - 1) * along**2) ** 2)
 
 
-def _across_m(site: Site, section: Section, channel: Channel) -> float:
-    if channel.y_m is not None:
-        return channel.y_m
-    return np.nan if channel.lane is None else section.lanes_y_m[site.lane_ids.index(channel.lane)]
+def _unit_scale(channel: Channel) -> tuple[float, float]:
+    scale = standard_scale(channel.unit)
+    if scale is None:
+        raise InputError(
+            f"channel {channel.id!r} is in {channel.unit!r}, whose size depends on the hardware; "
+            "to simulate it, give its unit as microstrain, m/s2, mm or degC"
+        )
+    return scale
 
 
 class Instruments:
@@ -92,21 +98,28 @@ class Instruments:
         self._scale = np.array([ERROR_SCALE[channel.kind] for channel in site.channels])
         # Only bonded gauges have an unknown gain and a zero that wanders far; the rest come calibrated.
         bonded = np.isin(np.arange(count), site.columns("strain", "axle_detector"))
-        self.gains = 1 + bonded * sensors.gain_sd * rng.standard_normal(count).clip(-3, 3)
+        self._gains = 1 + bonded * sensors.gain_sd * rng.standard_normal(count).clip(-3, 3)
         wander = np.where(bonded, 1.0, 0.01) * self._scale
         self._zeros = wander * sensors.offset_sd * rng.standard_normal(count)
-        self._zeros[site.columns("acceleration")] += g
+        self._zeros[site.columns("acceleration")] += GRAVITY_M_S2
         self._drift = wander * sensors.drift
         self._drift_hz = 1 / rng.uniform(*DRIFT_PERIODS_S, count)
         self._drift_phases, self._hum_phases = rng.uniform(0, 2 * np.pi, (2, count))
         self._hum = bonded * sensors.hum
+        self._unit_factors, self._unit_offsets = np.array(
+            [_unit_scale(channel) for channel in site.channels]
+        ).T
+
+    def scaled(self, response: Floats) -> Floats:
+        """A response with the channels' gains and in their units, but with no other error."""
+        return np.asarray(response * self._gains / self._unit_factors)
 
     def read(self, times_s: Floats, response: Floats, rng: np.random.Generator) -> Floats:
-        """What the logger records when the true response is this."""
+        """What the logger records, in the channels' units, when the true response is this."""
         turns = 2 * np.pi * times_s[:, None]
-        values = self.gains * response + self._zeros
+        values = self._gains * response + self._zeros
         values += self._drift * np.sin(turns * self._drift_hz + self._drift_phases)
         values += self._hum * np.sin(turns * self._sensors.hum_hz + self._hum_phases)
         values += self._scale * self._sensors.noise_sd * rng.standard_normal(response.shape)
-        values[:, self._thermometers] += MEAN_TEMPERATURE_C + DAILY_SWING_C * np.sin(turns / day)
-        return np.asarray(values)
+        values[:, self._thermometers] += MEAN_TEMPERATURE_C + DAILY_SWING_C * np.sin(turns / DAY_S)
+        return np.asarray((values - self._unit_offsets) / self._unit_factors)

@@ -19,7 +19,9 @@ CAR_SPEED_RATIO = 1.15
 SPEED_SPREAD = 0.09
 SHORTEST_HEADWAY_S = 0.7
 SHORTEST_GAP_M = 5.0
+CRAWL_KMH = 10.0
 LOAD_TEST_KMH = (5.0, 20.0, 30.0, 40.0, 50.0, 60.0, 70.0, 80.0, 90.0)
+KNOWN_LORRIES = (THREE_AXLE, FIVE_AXLE)
 
 
 def endless_traffic(bridge: Bridge, seed: int = 0) -> Iterator[Crossing]:
@@ -76,7 +78,7 @@ def endless_queue(lane: int = 1, speed_kmh: float = 10.0, seed: int = 0) -> Iter
 
 
 def calibration_runs(
-    bridge: Bridge, vehicles: Sequence[RoadVehicle] = (THREE_AXLE, FIVE_AXLE), repeats: int = 5, seed: int = 0
+    bridge: Bridge, vehicles: Sequence[RoadVehicle] = KNOWN_LORRIES, repeats: int = 5, seed: int = 0
 ) -> list[Crossing]:
     """Each vehicle in each lane, at speeds around the traffic's. Each run is for a recording of its own."""
     traffic, rng = bridge.scenario.traffic, np.random.default_rng(seed)
@@ -95,6 +97,12 @@ def calibration_runs(
 def load_test_runs(
     bridge: Bridge, vehicle: RoadVehicle = THREE_AXLE, speeds_kmh: Sequence[float] = LOAD_TEST_KMH
 ) -> list[Crossing]:
-    """One vehicle down the middle of the first lane at each speed. Each run is for a recording of its own."""
+    """One vehicle down the middle of the first lane at each speed, each run for a recording of its own.
+
+    A crawl is the static reference, so any obstacle is taken away for it.
+    """
     driven = replace(vehicle, model=bridge.scenario.traffic.model)
-    return [Crossing(driven, bridge.site.lane_ids[0], speed_kmh) for speed_kmh in speeds_kmh]
+    return [
+        Crossing(driven, bridge.site.lane_ids[0], speed_kmh, meets_obstacle=speed_kmh > CRAWL_KMH)
+        for speed_kmh in speeds_kmh
+    ]

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.constants import g
 
 from spanwise.arrays import Floats
 from spanwise.errors import InputError
+from spanwise.units import GRAVITY_M_S2
 
 VehicleModel = Literal["forces", "sprung-mass", "lorry"]
 
@@ -41,7 +41,7 @@ class RoadVehicle:
     def __post_init__(self) -> None:
         if len(self.axle_spacings_m) != len(self.axle_loads_t) - 1:
             raise InputError("a vehicle needs one axle load more than it has spacings")
-        if min(*self.axle_loads_t, *self.axle_spacings_m, self.bounce_hz) <= 0:
+        if not all(0 < size < np.inf for size in (*self.axle_loads_t, *self.axle_spacings_m, self.bounce_hz)):
             raise InputError("a vehicle's axle loads, spacings and bounce frequency must be above zero")
 
     @property
@@ -59,7 +59,7 @@ class RoadVehicle:
 
     @property
     def weights_n(self) -> Floats:
-        return np.array(self.axle_loads_t) * 1000 * float(g)
+        return np.array(self.axle_loads_t, dtype=float) * (1000 * GRAVITY_M_S2)
 
     @property
     def groups_m(self) -> list[Floats]:
