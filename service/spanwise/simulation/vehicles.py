@@ -59,7 +59,7 @@ class RoadVehicle:
 
     @property
     def weights_n(self) -> Floats:
-        return np.array(self.axle_loads_t, dtype=float) * (1000 * GRAVITY_M_S2)
+        return np.array([1000 * GRAVITY_M_S2 * load_t for load_t in self.axle_loads_t])
 
     @property
     def groups_m(self) -> list[Floats]:
