@@ -1,0 +1,124 @@
+"""Finds axles: the non-negative loads, on a close comb of places, that best explain a window."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg, optimize
+
+from spanwise.arrays import Floats
+from spanwise.weighing.rows.candidate import Candidate
+from spanwise.weighing.rows.motion import Motion
+from spanwise.weighing.rows.problem import CLOSEST_AXLES_M, Problem
+from spanwise.weighing.rows.scan import Stream
+
+COMB_M = 0.4
+MOST_TEETH = 400
+LIGHTEST_AXLE_T = 0.15
+LIGHTEST_AXLE_SHARE = 0.05
+LONGEST_SPACING_M = 12.5
+LONGEST_WHEELBASE_M = 26.0
+CAR_AXLE_T = 1.4
+CAR_GAP_M = 5.0
+
+
+def seed(problem: Problem, known: Sequence[Candidate], streams: Sequence[Stream] = ()) -> list[Candidate]:
+    """Vehicles found afresh along the motions of the known ones, and in these new streams."""
+    combs = [_comb(problem, candidate, known) for candidate in known]
+    combs += [_comb(problem, _steady(problem, stream), ()) for stream in streams]
+    combs = [comb for comb in combs if len(comb.behind_m)]
+    if not combs:
+        return []
+    design = np.concatenate([problem.sharpened(comb.unit_responses(problem.tracks)) for comb in combs])
+    loads_t = non_negative(design @ design.T, design @ problem.left(()))
+    each = np.split(loads_t, np.cumsum([len(comb.behind_m) for comb in combs])[:-1])
+    return [
+        vehicle
+        for comb, teeth_t in zip(combs, each, strict=True)
+        for vehicle in _vehicles(problem, comb, *_gathered(comb.behind_m, teeth_t))
+    ]
+
+
+def non_negative(normal: Floats, right: Floats) -> Floats:
+    """Non-negative least squares from its normal equations."""
+    ridge = 1e-7 * np.trace(normal) / len(normal) + 1e-300
+    root = linalg.cholesky(normal + ridge * np.eye(len(normal)), check_finite=False)
+    target = linalg.solve_triangular(root, right, trans="T", check_finite=False)
+    return np.asarray(optimize.nnls(root, target, maxiter=30 * len(normal))[0])
+
+
+def _steady(problem: Problem, stream: Stream) -> Candidate:
+    samples = np.arange(len(problem.window.values), dtype=float)
+    motion = Motion(
+        np.stack([np.ones_like(samples), samples], axis=1), np.array([0, stream.pace]), np.zeros(2)
+    )
+    shares = np.eye(problem.tracks.count)[stream.track]
+    return Candidate(shares, stream.forward, motion, np.zeros(1), np.zeros(1))
+
+
+def _comb(problem: Problem, candidate: Candidate, known: Sequence[Candidate]) -> Candidate:
+    """Every place for an axle that the window sees, short of the known neighbours on the same track."""
+    length_m, travel_m = problem.tracks.length_m, candidate.motion.travel_m
+    first_m, last_m = travel_m.min() - 0.85 * length_m, travel_m.max() - 0.15 * length_m
+    if known:
+        first_m = max(first_m, -LONGEST_SPACING_M)
+        last_m = min(last_m, candidate.behind_m[-1] + LONGEST_SPACING_M)
+    behind_m = np.arange(first_m, last_m, max(COMB_M, (last_m - first_m) / MOST_TEETH))
+    times_s = problem.window.times_s
+    passing_s = candidate.motion.when(behind_m + length_m / 2, times_s)
+
+    def apart_s(other: Candidate) -> Floats:
+        axles_s = other.motion.when(other.behind_m + length_m / 2, times_s)
+        return np.asarray(np.abs(passing_s[:, None] - axles_s).min(axis=1))
+
+    own = np.ones(len(behind_m), dtype=bool)
+    for other in known:
+        if other.track == candidate.track:
+            own &= apart_s(candidate) <= apart_s(other)
+    return replace(candidate, behind_m=behind_m[own], loads_t=np.zeros(own.sum()))
+
+
+def _gathered(behind_m: Floats, loads_t: Floats) -> tuple[Floats, Floats]:
+    """Join loads that stand too close to be two axles, least disturbing first, and drop the crumbs."""
+    behind_m, loads_t = behind_m[loads_t > 0], loads_t[loads_t > 0]
+    while len(loads_t) > 1:
+        gaps_m, sums_t = np.diff(behind_m), loads_t[1:] + loads_t[:-1]
+        upset = np.where(
+            gaps_m < 0.9 * CLOSEST_AXLES_M, gaps_m**2 * loads_t[1:] * loads_t[:-1] / sums_t, np.inf
+        )
+        pair = int(np.argmin(upset))
+        if np.isinf(upset[pair]):
+            break
+        behind_m[pair] += gaps_m[pair] * loads_t[pair + 1] / sums_t[pair]
+        loads_t[pair] = sums_t[pair]
+        behind_m, loads_t = np.delete(behind_m, pair + 1), np.delete(loads_t, pair + 1)
+    near = np.abs(behind_m[:, None] - behind_m) < LONGEST_SPACING_M
+    kept = loads_t > np.maximum(
+        LIGHTEST_AXLE_T, LIGHTEST_AXLE_SHARE * (near * loads_t).max(axis=1, initial=0)
+    )
+    return behind_m[kept], loads_t[kept]
+
+
+def _vehicles(problem: Problem, comb: Candidate, behind_m: Floats, loads_t: Floats) -> list[Candidate]:
+    """Part a train of axles into vehicles, each with a motion of its own."""
+    if not len(loads_t):
+        return []
+    if (cut := parting(behind_m, loads_t)) is not None:
+        parts = slice(cut), slice(cut, None)
+        return [found for part in parts for found in _vehicles(problem, comb, behind_m[part], loads_t[part])]
+    vehicle = comb.with_axles(behind_m, loads_t)
+    way_m = problem.tracks.length_m + vehicle.behind_m[-1]
+    return [replace(vehicle, motion=Motion.through(problem.window.times_s, vehicle.motion.travel_m, way_m))]
+
+
+def parting(behind_m: Floats, loads_t: Floats) -> int | None:
+    """The first axle of a second vehicle, if these axles cannot be one."""
+    gaps_m = np.diff(behind_m)
+    if not len(gaps_m):
+        return None
+    if gaps_m.max() > LONGEST_SPACING_M or behind_m[-1] - behind_m[0] > LONGEST_WHEELBASE_M:
+        return int(np.argmax(gaps_m)) + 1
+    for cut in np.flatnonzero(gaps_m > CAR_GAP_M) + 1:
+        if min(loads_t[:cut].max(), loads_t[cut:].max()) < CAR_AXLE_T:
+            return int(cut)
+    return None

@@ -1,0 +1,77 @@
+"""The tracks' influence lines, seen through a few well-chosen blends of the gauges."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from spanwise.arrays import Floats, Mask
+from spanwise.weighing.influence import interpolate
+from spanwise.weighing.rows.model import RowModel
+
+SHRINKAGE = 0.1
+MOST_CHANNELS = 12
+NEGLIGIBLE_SHARE = 3e-4
+FELT_SHARE = 0.15
+
+
+def whitening(scatter: Floats, shrinkage: float) -> Floats:
+    """Blends of the gauges in which the usual misfits are alike in size and independent.
+
+    Ringing and wander within a lane each move the gauges in a pattern of their own, and this plays such
+    patterns down. A few runs cannot show every pattern, so `shrinkage` of the mean is added to all.
+    """
+    variances, patterns = np.linalg.eigh(scatter)
+    return np.asarray(patterns / np.sqrt(variances.clip(0) + shrinkage * variances.mean() + 1e-12))
+
+
+@dataclass(frozen=True, eq=False)
+class Tracks:
+    """Lines of shape (grid points, tracks, channels), where channels are `strains @ mixing`.
+
+    `usual_misfit` is the share of the channels' squares that a good fit leaves.
+    """
+
+    lines: Floats
+    mixing: Floats
+    start_m: float
+    step_m: float
+    length_m: float
+    usual_misfit: float
+
+    @classmethod
+    def of_gauges(cls, model: RowModel, length_m: float) -> Self:
+        """Every gauge as it is."""
+        lines, usual = model.tracks, float(np.trace(model.scatter))
+        return cls(lines, np.eye(lines.shape[2]), model.lines.start_m, model.lines.step_m, length_m, usual)
+
+    def blended(self, scatter: Floats, sound: Mask, shrinkage: float) -> "Tracks":
+        """The whitened blends of the sound gauges that carry the lines."""
+        mixing = np.zeros((len(sound), sound.sum()))
+        mixing[sound] = whitening(scatter[np.ix_(sound, sound)], shrinkage)
+        flat = self.lines.reshape(-1, len(sound)) @ mixing
+        powers, patterns = np.linalg.eigh(flat.T @ flat)
+        kept = min(MOST_CHANNELS, int(np.sum(powers > NEGLIGIBLE_SHARE * powers.sum())))
+        mixing = mixing @ patterns[:, len(powers) - kept :]
+        lines = self.lines @ mixing
+        usual = np.trace(mixing.T @ scatter @ mixing) * np.sum(self.lines**2) / np.sum(lines**2)
+        return Tracks(lines, mixing, self.start_m, self.step_m, self.length_m, float(usual))
+
+    @property
+    def count(self) -> int:
+        return int(self.lines.shape[1])
+
+    @cached_property
+    def slopes(self) -> Floats:
+        return np.asarray(np.gradient(self.lines, self.step_m, axis=0))
+
+    def read(self, table: Floats, x_m: Floats) -> Floats:
+        """Rows of a (grid points, channels) table at these places; the channels are a new last axis."""
+        return interpolate(table, (x_m - self.start_m) / self.step_m)
+
+    def felt_m(self, track: int) -> Floats:
+        """The first and last place at which an axle on this track moves the channels clearly."""
+        size = np.linalg.norm(self.lines[:, track], axis=1)
+        felt_m = self.start_m + self.step_m * np.flatnonzero(size >= FELT_SHARE * size.max())[[0, -1]]
+        return np.asarray(felt_m.clip(0, self.length_m))

@@ -1,0 +1,176 @@
+"""Weighs the vehicles of an event from rows of strain gauges, one window after another."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spanwise.arrays import Floats, Mask
+from spanwise.event import Event
+from spanwise.site import Site
+from spanwise.weighing.rows.candidate import Candidate
+from spanwise.weighing.rows.framing import frame, moving_clock, stops
+from spanwise.weighing.rows.loads import Loaded, fitted_loads, plain_loads
+from spanwise.weighing.rows.model import RowModel
+from spanwise.weighing.rows.motion import places_m, rising
+from spanwise.weighing.rows.problem import Problem
+from spanwise.weighing.rows.scan import LineSpectra
+from spanwise.weighing.rows.search import Explanation, explain
+from spanwise.weighing.rows.seeding import LONGEST_SPACING_M
+from spanwise.weighing.rows.tracks import SHRINKAGE, Tracks
+from spanwise.weighing.rows.verdict import Evidence, Judge
+from spanwise.weighing.rows.window import Window, block_means, extended
+from spanwise.weighing.types import BridgeMode, EventFit, Solver
+
+AXLE_REACH_M = 0.7
+LOAD_REACH_M = 1e-3
+LOAD_SHRINKAGE = 1.0
+FEWEST_ROWS = 8
+RETRY_RATIO = 1.6
+SLOW_M_S = 10.0
+LEAD_M = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class _View:
+    """The lines as the sound gauges see them: blended for finding axles, and for weighing them."""
+
+    sound: Mask
+    for_axles: Tracks
+    for_loads: Tracks
+    spectra: LineSpectra
+
+
+@dataclass(frozen=True, eq=False)
+class _Rest:
+    """An event's gauges from some row on, and the static response of the vehicles weighed so far."""
+
+    strains: Floats
+    static: Floats
+    noise: Floats
+    rate_hz: float
+
+    def problem(self, window: Window, tracks: Tracks, reach_m: float) -> Problem:
+        explained = block_means(self.static[: int(np.ceil(window.edges[-1]))], window.edges)
+        return Problem.of(window, explained, self.noise, tracks, reach_m)
+
+
+class RowWeigher:
+    """Finds and weighs vehicles on a site without axle detectors. It keeps nothing between events."""
+
+    def __init__(
+        self, site: Site, model: RowModel, mode: BridgeMode | None, solver: Solver = "dynamic"
+    ) -> None:
+        self._site, self._solver = site, solver
+        self._columns = site.columns("strain")
+        self._gauges = Tracks.of_gauges(model, site.length_m)
+        self._scatter = np.array(model.scatter)
+        self._judge = Judge(site, model)
+        self._all_sound = self._view(np.ones(len(self._columns), dtype=bool))
+
+    def weigh(self, event: Event, sound: Mask) -> EventFit:
+        """`sound` marks the site's channels that can be trusted. With no such gauge, nothing is found."""
+        usable = sound[self._columns]
+        strains = np.where(usable, event.values[:, self._columns], 0.0)
+        static, found = np.zeros_like(strains), []
+        if not strains.any():
+            return EventFit((), static)
+        view = self._all_sound if usable.all() else self._view(usable)
+        noise, start = np.where(usable, event.noise[self._columns], 0.0), 0
+        while len(strains) - start >= FEWEST_ROWS:
+            rest = _Rest(strains[start:], static[start:], noise, event.rate_hz)
+            explanation = self._explain(rest, view)
+            finished, advance = self._finished(explanation, len(rest.strains))
+            for evidence in self._evidence(explanation, finished, rest, view, start / event.rate_hz):
+                self._add_response(static, evidence, explanation.problem.window, start)
+                found.append(self._judge.weighing(evidence))
+            start += advance
+        return EventFit(tuple(sorted(found, key=lambda weighing: weighing.entry_s)), static)
+
+    def _view(self, sound: Mask) -> _View:
+        for_axles = self._gauges.blended(self._scatter, sound, SHRINKAGE)
+        for_loads = self._gauges.blended(self._scatter, sound, LOAD_SHRINKAGE)
+        return _View(sound, for_axles, for_loads, LineSpectra(for_axles))
+
+    def _explain(self, rest: _Rest, view: _View) -> Explanation:
+        """Explain the next window, on other clocks too if slow traffic does not fit the first."""
+
+        def on(window: Window) -> Explanation:
+            return explain(rest.problem(window, view.for_axles, AXLE_REACH_M), view.spectra)
+
+        def framed(clock: Floats) -> Window:
+            left = rest.strains - rest.static
+            return frame(rest.strains, left, clock, rest.rate_hz, view.for_axles, view.spectra)
+
+        even = framed(np.arange(len(rest.strains) + 1.0))
+        clock = moving_clock(rest.strains, rest.noise, rest.rate_hz)
+        standing = stops(clock[: int(even.edges[-1]) + 1], rest.rate_hz)
+        best = on(framed(clock) if standing else even)
+        if not standing and even.speed_m_s > SLOW_M_S:
+            return best
+        if best.misfit_ratio > RETRY_RATIO:
+            best = min(best, on(even if standing else framed(clock)), key=lambda e: e.misfit_ratio)
+        return best
+
+    def _finished(self, explanation: Explanation, rows: int) -> tuple[list[int], int]:
+        """The vehicles that the window saw to their end, and the row at which the next window starts."""
+        window, vehicles = explanation.problem.window, explanation.candidates
+        end = round(window.edges[-1])
+        if end >= rows:
+            return list(range(len(vehicles))), rows
+        clear_m = [v.motion.travel_m[-1] - v.behind_m[-1] - self._site.length_m / 2 for v in vehicles]
+        starts = [float(v.motion.when(np.array(-LEAD_M), window.times_s)) * window.rate_hz for v in vehicles]
+        # A vehicle that began with the window gains nothing from another, and would hold the search up.
+        least = max(round(window.edges[len(window.edges) // 8]), 1)
+        finished = [i for i in range(len(vehicles)) if clear_m[i] > LONGEST_SPACING_M or starts[i] < least]
+        waiting = [round(row) for i, row in enumerate(starts) if i not in finished]
+        unseen = max(len(window.values) - round(self._site.length_m / window.step_m), len(window.values) // 2)
+        return finished, max(min([round(window.edges[unseen]), *waiting]), least)
+
+    def _evidence(
+        self, explanation: Explanation, finished: list[int], rest: _Rest, view: _View, start_s: float
+    ) -> list[Evidence]:
+        if not finished:
+            return []
+        problem, times_s = explanation.problem, explanation.problem.window.times_s
+        loaded = self._loads(explanation, rest, view)
+        found = []
+        for index in finished:
+            vehicle = loaded.candidates[index]
+            ends_m = np.array([0.0, self._site.length_m + vehicle.behind_m[-1]])
+            entry_s, exit_s = vehicle.motion.when(ends_m, times_s).tolist()
+            on = (times_s >= entry_s) & (times_s <= exit_s)
+            evidence = Evidence(
+                vehicle=vehicle,
+                entry_s=start_s + entry_s,
+                exit_s=start_s + exit_s,
+                whole=self._is_whole(vehicle, start_s > 0),
+                misfit_ratio=problem.misfit_ratio(explanation.candidates, on),
+                axle_margin=explanation.margins[index],
+                gvw_sd_t=loaded.gvw_sd_t[index],
+                condition_number=loaded.condition_number,
+            )
+            found.append(evidence)
+        return found
+
+    def _loads(self, explanation: Explanation, rest: _Rest, view: _View) -> Loaded:
+        window, vehicles = explanation.problem.window, explanation.candidates
+        if self._solver == "moses":
+            return plain_loads(rest.problem(window, self._gauges, LOAD_REACH_M), vehicles, view.sound)
+        return fitted_loads(rest.problem(window, view.for_loads, LOAD_REACH_M), vehicles)
+
+    def _is_whole(self, vehicle: Candidate, later: bool) -> bool:
+        """Whether the window starts before the gauges feel the vehicle, and ends after."""
+        felt_m = self._gauges.felt_m(vehicle.track)
+        first_m, last_m = felt_m if vehicle.forward else self._site.length_m - felt_m[::-1]
+        travel_m = vehicle.motion.travel_m
+        return bool(travel_m[0] < first_m - 0.5 and travel_m[-1] - vehicle.behind_m[-1] > last_m)
+
+    def _add_response(self, static: Floats, evidence: Evidence, window: Window, start: int) -> None:
+        vehicle, gauges = evidence.vehicle, self._gauges
+        times_s = (np.arange(len(static)) - start) / window.rate_hz
+        travel_m = extended(times_s, window.times_s, rising(vehicle.motion.travel_m))
+        reach_m = gauges.start_m, gauges.length_m - gauges.start_m + vehicle.behind_m[-1]
+        near = slice(*np.searchsorted(travel_m, reach_m))
+        x_m = places_m(travel_m[near], vehicle.behind_m, vehicle.forward, gauges.length_m)
+        for axle_x_m, load_t in zip(x_m.T, vehicle.loads_t, strict=True):
+            static[near] += load_t * gauges.read(vehicle.shares @ gauges.lines, axle_x_m)
