@@ -145,6 +145,12 @@ def grade(
     return Grade(plan, environment, initial, len(pairs), len(by_axle) - len(alike), worst, criteria, astm)
 
 
+def plan_for(static: Sequence[Axles]) -> Plan:
+    """The test plan that this many different vehicles make; never r1, which no table can show."""
+    vehicles = len({tuple(vehicle.axle_loads_t) for vehicle in static})
+    return "r2" if vehicles == 1 else "R1" if vehicles <= 10 else "R2"
+
+
 def grade_criterion(
     criterion: Criterion,
     count: int,
