@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+from spanwise_edge.errors import EdgeError
 from spanwise_edge.frames import Frame
 
 
@@ -24,7 +25,7 @@ class LinkHealth:
     reconnects: int = 0
 
 
-class LinkSetupError(Exception):
+class LinkSetupError(EdgeError):
     """The link cannot work until someone acts. The message names the cause and the remedy."""
 
 
