@@ -13,6 +13,10 @@ BLOCK_S = 0.5
 LIVE_PREFIX = "live-"
 
 
+def block_rows(rate_hz: float, channels: int) -> int:
+    return max(1, min(round(rate_hz * BLOCK_S), MAX_SAMPLES // channels))
+
+
 class Stream:
     """Any chunking of the same samples gives the same blocks.
 
@@ -24,7 +28,7 @@ class Stream:
         self, site: str, channels: Sequence[Channel], rate_hz: float, start_ns: int, name: str | None = None
     ) -> None:
         self.name = name or LIVE_PREFIX + secrets.token_hex(10)
-        self.block_rows = max(1, min(round(rate_hz * BLOCK_S), MAX_SAMPLES // len(channels)))
+        self.block_rows = block_rows(rate_hz, len(channels))
         self._origin = Place(
             site=site, stream=self.name, sequence=0, first_row=0, start_ns=start_ns, rate_hz=rate_hz
         )
