@@ -103,10 +103,13 @@ def upgrade() -> None:
         sa.Column("id", ID, nullable=False),
         sa.Column("site_id", sa.Text(), nullable=False),
         sa.Column("stream_id", sa.BigInteger()),
+        sa.Column("found_row", sa.BigInteger()),
         sa.Column("site_revision", sa.Integer(), nullable=False),
         sa.Column("vehicle_count", sa.Integer(), nullable=False),
         sa.Column("start_ns", sa.BigInteger(), nullable=False),
         sa.Column("end_ns", sa.BigInteger(), nullable=False),
+        sa.Column("first_row", sa.BigInteger(), nullable=False),
+        sa.Column("end_row", sa.BigInteger(), nullable=False),
         sa.Column("flags", sa.Text(), nullable=False),
         sa.Column("calibration_id", sa.Text()),
         sa.Column("software_version", sa.Text(), nullable=False),
@@ -114,7 +117,21 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name="pk_events"),
         sqlite_autoincrement=True,
     )
+    op.create_index("ix_events_site_id_calibration_id_id", "events", ["site_id", "calibration_id", "id"])
     op.create_index("ix_events_site_id_start_ns_id", "events", ["site_id", "start_ns", "id"])
+    op.create_index("ix_events_stream_id_found_row", "events", ["stream_id", "found_row"])
+    op.create_table(
+        "fatigue_days",
+        sa.Column("site_id", sa.Text(), nullable=False),
+        sa.Column("day", sa.BigInteger(), autoincrement=False, nullable=False),
+        sa.Column("window_count", sa.BigInteger(), nullable=False),
+        sa.Column("last_window_id", sa.BigInteger()),
+        sa.Column("sums", sa.Text(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["site_id"], ["sites.id"], name="fk_fatigue_days_site_id", ondelete="CASCADE"
+        ),
+        sa.PrimaryKeyConstraint("site_id", "day", name="pk_fatigue_days"),
+    )
     op.create_table(
         "gateways",
         sa.Column("site_id", sa.Text(), nullable=False),
@@ -163,7 +180,9 @@ def upgrade() -> None:
         sa.Column("end_ns", sa.BigInteger(), nullable=False),
         sa.Column("next_sequence", sa.BigInteger(), nullable=False),
         sa.Column("version", sa.BigInteger(), nullable=False),
+        sa.Column("rate_hz", sa.Double(), nullable=False),
         sa.Column("ended", sa.Boolean(), nullable=False),
+        sa.Column("idle", sa.Boolean(), nullable=False),
         sa.ForeignKeyConstraint(["site_id"], ["sites.id"], name="fk_streams_site_id", ondelete="CASCADE"),
         sa.PrimaryKeyConstraint("id", name="pk_streams"),
         sa.UniqueConstraint("site_id", "name", name="uq_streams_site_id_name"),
@@ -324,6 +343,18 @@ def upgrade() -> None:
     )
     op.create_index("ix_gaps_site_id_start_ns", "gaps", ["site_id", "start_ns"])
     op.create_index("ix_gaps_stream_id_first_sequence", "gaps", ["stream_id", "first_sequence"])
+    op.create_table(
+        "losses",
+        sa.Column("stream_id", sa.BigInteger(), nullable=False),
+        sa.Column("first_sequence", sa.BigInteger(), autoincrement=False, nullable=False),
+        sa.Column("end_sequence", sa.BigInteger(), autoincrement=False, nullable=False),
+        sa.Column("first_row", sa.BigInteger(), nullable=False),
+        sa.Column("end_row", sa.BigInteger(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["stream_id"], ["streams.id"], name="fk_losses_stream_id", ondelete="CASCADE"
+        ),
+        sa.PrimaryKeyConstraint("stream_id", "first_sequence", "end_sequence", name="pk_losses"),
+    )
     op.create_table(
         "sensor_faults",
         sa.Column("event_id", sa.BigInteger(), nullable=False),

@@ -101,15 +101,17 @@ calibration_history = _numbered(
     Index(None, "site_id", "id"),
 )
 
-# An unbroken numbering of blocks, which the gateway calls `name`. `start_ns` and `end_ns` span what has
-# been analysed, gaps included, and outlive the blocks. Analysis resumes at block `next_sequence`, from
-# the stream's checkpoint. `version` rises with each such commit, so that two workers cannot both make one.
+# Evenly spaced rows in numbered blocks, which the gateway calls `name`. `start_ns` is the time of row 0 and
+# `end_ns` how far it has been analysed, gaps included. Analysis resumes at block `next_sequence`, from the
+# stream's checkpoint. `version` rises with each such commit, so that two workers cannot both make one.
+# A stream is `idle` once it has ended, or has fallen silent and been flushed.
 streams = _numbered(
     "streams",
     _site(),
     *_required(Text, "name"),
     *_required(BigInteger, "start_ns", "end_ns", "next_sequence", "version"),
-    *_required(Boolean, "ended"),
+    *_required(Double, "rate_hz"),
+    *_required(Boolean, "ended", "idle"),
     UniqueConstraint("site_id", "name"),
     Index(None, "site_id", "end_ns"),
 )
@@ -132,8 +134,19 @@ blocks = Table(
     *_required(LargeBinary, "payload"),
 )
 
-# Blocks that were not analysed. `cause` is "declared" (the gateway lost them), "timeout" or "unusable".
-# A gap shrinks or goes when its blocks arrive after all; `state` is the checkpoint to resume from then.
+# Blocks that the gateway says it will never send.
+losses = Table(
+    "losses",
+    metadata,
+    _belongs("stream_id", "streams.id", key=True),
+    Column("first_sequence", BigInteger, primary_key=True, autoincrement=False),
+    Column("end_sequence", BigInteger, primary_key=True, autoincrement=False),
+    *_required(BigInteger, "first_row", "end_row"),
+)
+
+# Time that was not analysed. `cause` is "declared" (the gateway lost it), "timeout" (it never came),
+# "empty" (no sensor gave a sample) or "unusable". The first two shrink or go when their blocks arrive
+# after all, and `state` is the checkpoint to resume from then.
 gaps = _numbered(
     "gaps",
     _site(),
@@ -145,17 +158,20 @@ gaps = _numbered(
     Index(None, "stream_id", "first_sequence"),
 )
 
-# `calibration_id` is empty for an event that has not been weighed. An upload has no stream.
+# `calibration_id` is empty for an event that has not been weighed. Rows count within the event's
+# stream, which an upload lacks; `found_row` is how far that had been read when the event was complete.
 events = _numbered(
     "events",
     _site(),
-    *_optional(BigInteger, "stream_id"),
+    *_optional(BigInteger, "stream_id", "found_row"),
     *_required(Integer, "site_revision", "vehicle_count"),
-    *_required(BigInteger, "start_ns", "end_ns"),
+    *_required(BigInteger, "start_ns", "end_ns", "first_row", "end_row"),
     *_required(Flags, "flags"),
     *_optional(Text, "calibration_id"),
     *_required(Text, "software_version"),
     Index(None, "site_id", "start_ns", "id"),
+    Index(None, "site_id", "calibration_id", "id"),
+    Index(None, "stream_id", "found_row"),
 )
 
 # A packed `Event`, which owes nothing to any calibration.
@@ -263,6 +279,17 @@ structure_windows = _numbered(
     *_required(Text, "software_version"),
     *_required(JSON, "modes", "vibration", "cycles"),
     Index(None, "site_id", "start_ns"),
+)
+
+# A cache of each day's rainflow sums, valid while the day's windows have this count and highest id.
+fatigue_days = Table(
+    "fatigue_days",
+    metadata,
+    _site(key=True),
+    Column("day", BigInteger, primary_key=True, autoincrement=False),
+    *_required(BigInteger, "window_count"),
+    *_optional(BigInteger, "last_window_id"),
+    *_required(Text, "sums"),
 )
 
 # The latest status message of each gateway. Its last will only clears `online`.

@@ -1,0 +1,86 @@
+# Mosquitto, PostgreSQL and the service. docs/access-and-deployment.md has the first steps.
+name: spanwise
+
+x-logging: &logging
+  driver: json-file
+  options: { max-size: 20m, max-file: "5" }
+
+x-spanwise: &spanwise
+  build: .
+  init: true
+  logging: *logging
+  depends_on:
+    database: { condition: service_healthy }
+    broker: { condition: service_started }
+
+x-database-login: &database-login
+  SPANWISE_DATABASE: postgresql://spanwise@database/spanwise
+  PGPASSWORD: ${DATABASE_PASSWORD:?set it in .env}
+
+services:
+  broker:
+    image: eclipse-mosquitto:2.0
+    user: mosquitto
+    command: [sh, /mosquitto/config/start.sh]
+    restart: unless-stopped
+    logging: *logging
+    environment:
+      BROKER_PASSWORD: ${BROKER_PASSWORD:?set it in .env}
+      DEMO_PASSWORD: ${DEMO_PASSWORD:-}
+    ports:
+      # Without TLS a login travels in the clear, so only the TLS port faces the network.
+      - "127.0.0.1:${MQTT_PORT:-1883}:1883"
+      - "${MQTTS_PORT:-8883}:8883"
+    volumes:
+      - ./deploy/mosquitto:/mosquitto/config:ro
+      - broker:/mosquitto/data
+
+  database:
+    image: postgres:15
+    restart: unless-stopped
+    logging: *logging
+    shm_size: 256mb
+    environment:
+      POSTGRES_USER: spanwise
+      POSTGRES_PASSWORD: ${DATABASE_PASSWORD:?set it in .env}
+    healthcheck:
+      # Over TCP, because the server that sets up a new database listens on its socket only.
+      test: [CMD, pg_isready, --host=127.0.0.1, --username=spanwise]
+      interval: 5s
+      retries: 20
+    volumes:
+      - database:/var/lib/postgresql/data
+
+  service:
+    <<: *spanwise
+    command: [spanwise, serve, --host, 0.0.0.0, --port, "8000"]
+    restart: unless-stopped
+    stop_grace_period: 1m
+    environment:
+      <<: *database-login
+      SPANWISE_BROKER: mqtt://_service@broker:1883
+      SPANWISE_BROKER_PASSWORD: ${BROKER_PASSWORD:?set it in .env}
+    healthcheck:
+      test: [CMD, python, -c, "import urllib.request as web; web.urlopen('http://127.0.0.1:8000/readyz')"]
+      interval: 15s
+      start_period: 1m
+    ports:
+      - "${HTTP_ADDRESS:-127.0.0.1}:${HTTP_PORT:-8000}:8000"
+    volumes:
+      - service:/data
+
+  demo:
+    <<: *spanwise
+    profiles: [demo]
+    command: [spanwise, demo, --data, /data]
+    environment:
+      <<: *database-login
+      SPANWISE_BROKER: mqtt://demo:${DEMO_PASSWORD:-}@broker:1883
+    volumes:
+      - demo:/data
+
+volumes:
+  broker:
+  database:
+  demo:
+  service:
