@@ -124,10 +124,10 @@ def _scenario(
     file: Path | None, road: str | None, obstacle_x_m: float | None, model: str | None
 ) -> "Scenario":
     """The options override the file."""
-    from spanwise.recordings import site_file
+    from spanwise.recordings.site_file import load_settings
     from spanwise.simulation.scenario import Scenario
 
-    table = (site_file.load_settings(file, Scenario) if file else Scenario()).model_dump()
+    table = (load_settings(file, Scenario) if file else Scenario()).model_dump()
     if obstacle_x_m is not None and not math.isfinite(obstacle_x_m):
         raise InputError("--obstacle needs a position along the bridge, in m")
     for part, key, value in (
