@@ -18,6 +18,7 @@ from spanwise.signals.filters import cosine_spectrum, ideal_lowpass
 PROVISIONAL_AFTER = 8
 SETTLED_AFTER = 128
 HIGHEST_CUTOFF_HZ = 30.0
+RESPONSE_BAND_HZ = 45.0
 # The paper keeps lanes apart whose cut-offs differ by 8 %; its means are good to 2 % once settled.
 AGREEMENT = 0.03
 
@@ -39,19 +40,26 @@ def filtered(trace: Trace, cutoff_hz: float) -> Floats:
     return ideal_lowpass(trace.measured, trace.rate_hz, cutoff_hz)
 
 
+def has_peaks(trace: Trace) -> bool:
+    """Whether the gauges are loaded at all while the vehicle crosses; if not, it has no DAF."""
+    on = slice(*trace.on_rows)
+    return on.stop - on.start > 2 and bool(trace.measured[on].mean() > 0 and trace.fitted[on].max() > 0)
+
+
 def daf(trace: Trace, cutoff_hz: float) -> float:
     """Eq. 7, over the time that the vehicle is on the bridge."""
-    return _peak_ratio(trace, filtered(trace, cutoff_hz))
-
-
-def model_daf(trace: Trace) -> float:
-    """Measured peak over the peak of the fitted static response."""
-    return _peak_ratio(trace, trace.fitted)
-
-
-def _peak_ratio(trace: Trace, static: Floats) -> float:
     on = slice(*trace.on_rows)
-    return float(trace.measured[on].max() / static[on].max())
+    return float(trace.measured[on].max() / filtered(trace, cutoff_hz)[on].max())
+
+
+def model_daf(trace: Trace, first_frequency_hz: float | None) -> float:
+    """Peak response over the peak of the fitted static response.
+
+    Noise and mains hum would raise the measured peak, so what lies far above the first mode is removed.
+    """
+    on = slice(*trace.on_rows)
+    total = filtered(trace, max(RESPONSE_BAND_HZ, 3 * (first_frequency_hz or 0.0)))
+    return float(total[on].max() / trace.fitted[on].max())
 
 
 @dataclass(frozen=True)

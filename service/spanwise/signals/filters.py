@@ -40,7 +40,11 @@ def fill_gaps(values: Floats) -> Floats:
     return filled
 
 
+def runs(mask: Mask) -> list[tuple[int, int]]:
+    """The half-open ranges of the unbroken stretches of True in a one-dimensional mask."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
 def longest_run(mask: Mask) -> int:
-    """Length of the longest unbroken stretch of True in a one-dimensional mask."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return int((edges[1::2] - edges[::2]).max(initial=0))
+    return max((stop - start for start, stop in runs(mask)), default=0)

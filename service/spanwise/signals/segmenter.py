@@ -241,17 +241,24 @@ class Segmenter:
     def _is_relief(self, level: Floats) -> bool:
         """Whether the level lies against the direction in which traffic has been seen to load the gauges."""
         state = self._state
-        assert state.onset is not None
-        if state.polarity == 0.0 and state.onset - state.stream_start > self._frames(2.0):
+        if state.polarity == 0.0 and not self._opened_at_once():
             return False
         return (float(np.nansum((level - state.zero)[self._gauges])) < 0) == (state.polarity >= 0)
+
+    def _opened_at_once(self) -> bool:
+        """Whether the event began before the stream had shown an empty bridge."""
+        state = self._state
+        assert state.onset is not None
+        waited = state.onset - state.stream_start - self._levels.reach
+        return state.cut_at is None and waited <= self._frames(0.5)
 
     def _start_frame(self) -> int:
         state = self._state
         assert state.onset is not None
         if state.cut_at is not None:
             return state.cut_at - self._frames(CONTEXT_BEFORE_S)
-        return max(state.quiet_since, state.onset - self._frames(min(self._rise_s(), LONGEST_LEAD_S)))
+        lead_s = LONGEST_LEAD_S if self._opened_at_once() else min(self._rise_s(), LONGEST_LEAD_S)
+        return max(state.quiet_since, state.onset - self._frames(lead_s))
 
     def _close(self, level: Floats) -> list[Event]:
         state = self._state
@@ -260,11 +267,23 @@ class Segmenter:
         )
         if state.peak > 5 * TRIGGER_WANDERS * state.wander:
             state.polarity += 0.1 * (float(np.sign(state.signed_peak)) - state.polarity)
+        if self._opened_at_once():
+            return self._close_first(level)
         return self._end(level, self._event(state.frame + 1, after=level))
+
+    def _close_first(self, level: Floats) -> list[Event]:
+        """Only the level after the event can be its zero, and that tells if it began under load."""
+        state = self._state
+        start = self._start_frame()
+        first = self._levels.means(start, start + 1)[0]
+        flags = {Flag.INCOMPLETE} if self._size(first - level) > 0.1 * state.peak else set()
+        return self._end(level, self._event(state.frame + 1, before=level, flags=flags))
 
     def _close_on_step(self, level: Floats) -> list[Event]:
         """A vehicle has parked or has left its place, or a zero has jumped."""
         before = level if self._is_relief(level) else None
+        if before is not None and self._opened_at_once():
+            return self._close_first(level)
         flags = {Flag.INCOMPLETE, Flag.ZERO_UNCERTAIN}
         return self._end(level, self._event(self._state.frame + 1, before=before, flags=flags))
 

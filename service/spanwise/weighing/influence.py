@@ -86,14 +86,17 @@ class LineEquations:
     def total(cls, parts: Sequence[Self]) -> Self:
         return cls(np.sum([p.normal for p in parts], axis=0), np.sum([p.right for p in parts], axis=0))
 
-    def solve(self, step_m: float, smoothing_m: float) -> Floats:
+    def solve(self, step_m: float, smoothing_m: float, kinks: Sequence[float] = ()) -> Floats:
         """Ordinates of shape (grid points, channels).
 
         A penalty on curvature damps detail shorter than about 2π·`smoothing_m`. That is where axle
-        groups leave the equations blind, and where noise and ringing would otherwise collect.
+        groups leave the equations blind, and where noise and ringing would otherwise collect. It spares
+        `kinks`, fractional grid indices where a line may have a corner: at its gauge and at the supports.
         """
         points = len(self.normal)
         curvature = np.diff(np.eye(points), 2, axis=0)
+        for kink in kinks:
+            curvature[np.abs(np.arange(1, points - 1) - kink) < 0.99] *= 0.05
         scale = np.trace(self.normal) / points
         penalty = (smoothing_m / step_m) ** 4 * curvature.T @ curvature + 1e-9 * np.eye(points)
         lines: Floats = linalg.solve(self.normal + scale * penalty, self.right, assume_a="pos")

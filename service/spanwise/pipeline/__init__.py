@@ -1,0 +1,1 @@
+"""From samples to results: the one path that files and the live stream share."""

@@ -1,0 +1,1 @@
+"""Weighing on sites with a pair of axle detectors under each lane."""
