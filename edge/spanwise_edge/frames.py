@@ -7,6 +7,8 @@ from enum import IntEnum
 
 from cobs import cobs
 
+from spanwise_edge.errors import EdgeError
+
 FORMAT = 1
 MAX_FRAME_BYTES = 32
 COUNTER_MODULUS = 1 << 24
@@ -21,7 +23,7 @@ _CHECKSUM_BYTES = 2
 _NO_TEMPERATURE = -32768
 
 
-class FrameError(ValueError):
+class FrameError(EdgeError, ValueError):
     """The bytes are not a frame that this release can read."""
 
 
