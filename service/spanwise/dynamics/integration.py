@@ -26,6 +26,13 @@ def displacement_mm(
     return 1000 * _filter(acceleration_m_s2, rate_hz, band_hz, integrations=2)
 
 
+def integrated_noise_mm(noise_m_s2: float, rate_hz: float, band_hz: tuple[float, float]) -> float:
+    """RMS displacement that white noise with this standard deviation turns into."""
+    low_hz, high_hz = band_hz
+    density = 2 * noise_m_s2**2 / rate_hz
+    return float(1000 * np.sqrt(density * (low_hz**-3 - high_hz**-3) / 3) / (2 * np.pi) ** 2)
+
+
 def _filter(values: Floats, rate_hz: float, band_hz: tuple[float, float], integrations: int) -> Floats:
     low_hz, high_hz = band_hz
     if not 0 < low_hz < min(high_hz, rate_hz / 2):

@@ -19,6 +19,7 @@ from spanwise.units import standard_scale
 
 KINDS: tuple[ChannelKind, ...] = ("acceleration", "deflection", "strain")
 MIN_SENSORS_FOR_SHAPE = 3
+_MIN_DECAYS = 3
 # Long recordings are taken in pieces of this length, so memory does not grow with them.
 _PIECE_S = 128.0
 
@@ -32,6 +33,8 @@ class Mode:
     source
         "decay" if it was fitted to `decays` free decays. "spectrum" if the bridge never rang freely and
         this is a peak of the spectrum under traffic, which is less sure: vehicles have resonances too.
+    seen_in
+        The kinds of sensor that showed it.
     damping_ratio
         From the decays, or else from the peak's half-power width; None if the peak is too narrow for that.
     frequency_spread_hz, damping_spread
@@ -46,6 +49,7 @@ class Mode:
     half_power_damping_ratio: float | None
     source: Literal["decay", "spectrum"]
     decays: int
+    seen_in: tuple[ChannelKind, ...]
     frequency_spread_hz: float | None
     damping_spread: float | None
     shape: dict[str, float]
@@ -58,6 +62,23 @@ class ModalAnalysis:
     modes: tuple[Mode, ...]
     spectra: dict[ChannelKind, Spectra]
     highest_hz: float
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        if not self.modes:
+            return (
+                f"No mode was found below {self.highest_hz:.3g} Hz: the bridge does not ring after the "
+                "vehicles, and no narrow peak stands out of the spectrum. Short, stiff or heavily damped "
+                "bridges behave so. Record runs over an obstacle, with a few seconds after each.",
+            )
+        if not self.modes[0].decays:
+            return (
+                "The bridge did not ring freely, so these are peaks of the spectrum under traffic. A peak "
+                "may belong to the vehicles or to a machine, and a lower mode may be missing.",
+            )
+        if self.modes[0].decays < _MIN_DECAYS:
+            return ("The bridge rang freely only once or twice. A weakly excited mode may be missing.",)
+        return ()
 
 
 class ModeFinder:
@@ -96,13 +117,14 @@ class ModeFinder:
     def _describe(self, cluster: Cluster, members: Sequence[tuple[ChannelKind, Pole]]) -> Mode:
         poles = [pole for _, pole in members]
         widths = [(width, pole.weight) for pole in poles if (width := pole.half_power_damping_ratio)]
-        enough = cluster.decays >= 3
+        enough = cluster.decays >= _MIN_DECAYS
         return Mode(
             frequency_hz=cluster.frequency_hz,
             damping_ratio=cluster.damping_ratio,
             half_power_damping_ratio=weighted_median(*np.transpose(widths)) if widths else None,
             source="decay",
             decays=cluster.decays,
+            seen_in=tuple(kind for kind in KINDS if any(own == kind for own, _ in members)),
             frequency_spread_hz=_spread([pole.frequency_hz for pole in poles]) if enough else None,
             damping_spread=_spread([pole.damping_ratio for pole in poles]) if enough else None,
             shape=self._decay_shape(members),
@@ -128,6 +150,7 @@ class ModeFinder:
                         half_power_damping_ratio=peak.damping_ratio,
                         source="spectrum",
                         decays=0,
+                        seen_in=(kind,),
                         frequency_spread_hz=None,
                         damping_spread=None,
                         shape=self._shape(kind, self._spectra[kind].in_phase_at(peak.frequency_hz)),
@@ -161,7 +184,7 @@ def first_mode(site: Site, events: Iterable[Event]) -> tuple[float, float] | Non
         finder.add([event.values], event.rate_hz)
         count += 1
     first = next(iter(finder.result().modes), None)
-    if first is None or first.damping_ratio is None or first.decays < min(count / 3, 3):
+    if first is None or first.damping_ratio is None or first.decays < min(count / 3, _MIN_DECAYS):
         return None
     return first.frequency_hz, first.damping_ratio
 

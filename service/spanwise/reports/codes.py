@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from spanwise.amplification.codes import CAUTION, Allowance
 from spanwise.reports.page import Page
 
-HEADER = ("Code", "Case", "Formula", "DAF", "Measured is", "Formula checked")
+HEADER = ("Code", "Case", "Formula", "DAF", "Measured", "Source")
 
 
 def code_rows(allowances: Sequence[Allowance], measured_daf: float | None) -> list[tuple[str, ...]]:
@@ -17,7 +17,7 @@ def code_rows(allowances: Sequence[Allowance], measured_daf: float | None) -> li
             allowance.formula,
             f"{allowance.daf:.2f}",
             "-" if measured_daf is None else "ABOVE" if measured_daf > allowance.daf else "within",
-            "yes" if allowance.verified else f"unverified ({allowance.basis})",
+            "checked" if allowance.verified else "UNVERIFIED",
         )
         for allowance in allowances
     ]

@@ -12,7 +12,12 @@ from plotly.offline import get_plotlyjs
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
 
-_AXIS = {"gridcolor": "#e6e9ed", "zerolinecolor": "#b8bfc7", "automargin": True, "title": {"standoff": 6}}
+_AXIS = {
+    "gridcolor": "#e6e9ed",
+    "zerolinecolor": "#b8bfc7",
+    "automargin": True,
+    "title": {"standoff": 6, "font": {"size": 11}},
+}
 _STYLE = {
     "colorway": COLOURS,
     "font": {"family": "system-ui, sans-serif", "size": 11, "color": "#1c2530"},

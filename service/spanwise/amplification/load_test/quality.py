@@ -1,0 +1,76 @@
+"""Checks of a signal before a DAF is read from it (Wang 2022, section 5)."""
+
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from spanwise.amplification.load_test.types import SampleRateCheck
+from spanwise.arrays import Floats, Mask
+from spanwise.signals.filters import fill_gaps
+
+NOISE_LIMIT = 0.02
+MIN_SAMPLES_PER_CYCLE = 8.0
+_OUTLIER_STEPS = 5.0
+_OUTLIER_SHARE = 0.02
+_RIDDLED_STEPS = 3.0
+_RIDDLED_SHARE = 0.02
+_RIDDLED_COUNT = 5
+_ABOVE_NOISE = 7.0
+_PASSES = 6
+_CLIPPED_SAMPLES = 5
+
+
+def noise_indicator(empty_bridge: Floats, static_peak: float) -> float:
+    """ε = ΔY / 2 Yst (eq. 22). Below `NOISE_LIMIT`, noise hardly moves a DAF."""
+    return float(np.ptp(empty_bridge) / (2 * abs(static_peak)))
+
+
+def find_outliers(response: Floats) -> Mask:
+    """Samples that jump away from their neighbours far faster than the signal moves around them.
+
+    A real peak is at most two of its own steps above the median of seven samples. Each pass mends what it
+    found, which uncovers the outliers that hid each other. A signal that proves to be riddled with them
+    is held to a tighter limit.
+    """
+    found = np.zeros(len(response), dtype=bool)
+    mended = response
+    loaded = np.abs(response) >= np.abs(response).max() / 4
+    for _ in range(_PASSES):
+        riddled = found[loaded].sum() >= max(_RIDDLED_SHARE * loaded.sum(), _RIDDLED_COUNT)
+        middle = ndimage.median_filter(mended, 7, mode="mirror")
+        steps = np.abs(np.diff(mended, append=mended[-2]))
+        pace = ndimage.percentile_filter(steps, 35 if riddled else 50, 13, mode="mirror")
+        limit = np.maximum(
+            (_RIDDLED_STEPS if riddled else _OUTLIER_STEPS) * pace,
+            max(_ABOVE_NOISE * float(np.median(steps)), _OUTLIER_SHARE * np.abs(middle).max()),
+        )
+        jump = np.maximum(steps, np.roll(steps, 1))
+        new = (np.minimum(np.abs(mended - middle), jump) > limit) & ~found
+        if not new.any():
+            break
+        found |= new
+        mended = without(response, found)
+    return found
+
+
+def without(response: Floats, outliers: Mask) -> Floats:
+    """The response with its outliers replaced by straight lines."""
+    return fill_gaps(np.where(outliers, np.nan, response))
+
+
+def is_clipped(samples: Floats) -> bool:
+    """Whether raw samples pile up at their furthest value, far more than at the next one."""
+    levels, counts = np.unique(samples[np.isfinite(samples)], return_counts=True)
+    if len(levels) < 4:
+        return False
+    start = samples[np.isfinite(samples)][0]
+    top, below = counts[-1:-3:-1] if levels[-1] - start >= start - levels[0] else counts[:2]
+    return bool(top >= _CLIPPED_SAMPLES and top > 3 * below)
+
+
+def check_sample_rate(rate_hz: float, frequency_hz: float) -> SampleRateCheck:
+    """At worst a crest falls midway between two samples, and 1 - cos(π f / rate) of it is lost."""
+    per_cycle = rate_hz / frequency_hz
+    loss = 1 - math.cos(math.pi / max(per_cycle, 2))
+    return SampleRateCheck(rate_hz, frequency_hz, per_cycle, 100 * loss, per_cycle >= MIN_SAMPLES_PER_CYCLE)
