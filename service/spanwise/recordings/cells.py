@@ -26,7 +26,7 @@ _GROUPED = {
 }
 _BRACKETED = re.compile(r"(.*?)[\s_]*[(\[{]([^(\[{]*)[)\]}]")
 _FOOTER = re.compile(
-    r"#(?![A-Za-z/0]+[!?]?$)|```|(grand )?(totals?|sum|mean|average|min|max|end)\b(?![.\-/\\])", re.I
+    r"#(?![A-Za-z/0]+[!?]?$)|```|(grand )?(totals?|sum|mean|average|min|max|end)\b[^.]*$", re.I
 )
 
 

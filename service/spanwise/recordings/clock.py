@@ -1,7 +1,7 @@
 """A table's time column: finding it, and its unit."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -23,6 +23,7 @@ class TimeColumn:
     number: int | None = None
     unit_s: float | None = None
     texts: tuple[int, ...] = ()
+    is_counter: bool = False
 
     @property
     def columns(self) -> tuple[int, ...]:
@@ -41,6 +42,8 @@ def find_time(
     stamps.sort(key=lambda at: len(set(columns[at].filled)) == 1)
     named = [at for at in free if at not in stamps and is_time_name(columns[at].name)]
     numbers = [at for at in named if columns[at].is_numeric]
+    # A temperature can be called T too.
+    numbers.sort(key=lambda at: min(_steps(columns[at]), default=0) < 0 or not any(_steps(columns[at])))
     is_fine = bool(stamps) and len(set(columns[stamps[0]].filled)) == len(columns[stamps[0]].filled)
     if stamps and (is_fine or not numbers):
         return _stamp_time(columns, stamps[0])
@@ -52,7 +55,7 @@ def find_time(
             f"{path}: column {column.name!r}: {column.filled[0][:40]!r} is not a time in a known spelling; "
             "write it like 2024-01-31 14:05:07.25 or in seconds, or give --time-column none to count rows"
         )
-    return _number_time(columns, 0) if free[:1] == [0] and _looks_like_seconds(columns[0]) else None
+    return _unnamed_time(columns) if free[:1] == [0] else None
 
 
 def _asked_time(path: Path, columns: list[Column], asked: str) -> TimeColumn:
@@ -82,8 +85,15 @@ def _number_time(columns: list[Column], at: int) -> TimeColumn:
     return TimeColumn(column.name, at, next(filter(None, map(time_unit_s, units)), None))
 
 
-def _looks_like_seconds(column: Column) -> bool:
-    """Whether a column of any name rises in even steps that are not those of a row counter."""
+def _unnamed_time(columns: list[Column]) -> TimeColumn | None:
+    """A first column of any name that rises evenly. Even a row counter shows where rows were lost."""
+    steps = _steps(columns[0])
+    if len(steps) < 4 or not 0 < max(steps) <= 2.5 * min(steps):
+        return None
+    time = _number_time(columns, 0)
+    return replace(time, is_counter=time.unit_s is None and min(steps) == 1)
+
+
+def _steps(column: Column) -> list[float]:
     values = [min(found.values(), key=abs) for found in map(readings, column.filled[:8]) if found]
-    steps = [later - earlier for earlier, later in pairwise(values)]
-    return len(steps) >= 4 and 0 < max(steps) <= 2.5 * min(steps) and min(steps) != 1
+    return [later - earlier for earlier, later in pairwise(values)]

@@ -59,7 +59,8 @@ class Source:
             if kind == "text":
                 return kind
             if kind == "gzip":
-                self.stream = cast(IO[bytes], self._stack.enter_context(gzip.GzipFile(fileobj=self.stream)))
+                unpacked = self._stack.enter_context(gzip.GzipFile(fileobj=self.stream, mode="rb"))
+                self.stream = cast(IO[bytes], unpacked)
             else:
                 self._make_seekable()
                 if kind == "TDMS":

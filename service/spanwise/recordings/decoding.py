@@ -8,7 +8,7 @@ from spanwise.errors import InputError
 from spanwise.recordings import bounds
 from spanwise.recordings.containers import Source
 
-BLOCK_BYTES = 2 * bounds.MEGABYTE
+BLOCK_BYTES = bounds.MEGABYTE
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -138,7 +138,7 @@ def _code_page(start: bytes, words: Collection[str]) -> str:
         text = _folded(top.decode(encoding, "replace"))
         return sum(word in text for word in wanted)
 
-    return "utf-8" if good >= bad else max(_CODE_PAGES, key=found)
+    return "utf-8" if good >= 2 * bad else max(_CODE_PAGES, key=found)
 
 
 def _folded(text: str) -> str:

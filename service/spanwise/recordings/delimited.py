@@ -23,7 +23,7 @@ from spanwise.recordings.cells import (
     readings,
     split_line,
 )
-from spanwise.recordings.layout import find_layout
+from spanwise.recordings.layout import find_layout, stated_rate_hz
 from spanwise.recordings.table import TEXT_BYTES, Texts
 
 _NULLS = sorted({form for word in MISSING_WORDS for form in (word, word.upper(), word.title())})
@@ -50,6 +50,7 @@ class DelimitedTable:
         self._remarks = 0
         self.columns = layout.columns
         self.epoch: datetime | None = None
+        self.stated_rate_hz = stated_rate_hz(lines[: layout.header_lines])
         self.notes: list[str] = []
         style = "TOA5, " if lines[0].lstrip('"').startswith("TOA5") else ""
         self.form = f"{style}{SEPARATORS[layout.separator]}, decimal {self._mark or 'point'}"
@@ -133,7 +134,8 @@ class DelimitedTable:
             row[:] = _floats(table[str(at)].combine_chunks())
         words = [np.array(table[str(at)].to_pylist(), f"S{TEXT_BYTES}") for at in texts]
         # Blank rows and remarks parse here as samples.
-        if np.isnan(values).all(axis=0).any() or any(_has_words(column) for column in words):
+        is_blank = np.isnan(values).all(axis=0) & (words[-1] == b"" if words else True)
+        if is_blank.any() or any(_has_words(column) for column in words):
             return None
         return np.ascontiguousarray(values.T), words
 

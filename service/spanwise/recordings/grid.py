@@ -15,6 +15,7 @@ _CONTEXT_ROWS = 4096
 _REMEMBERED_ROWS = 500_000
 _JITTER_STEPS = 8
 _CLASHES_ALLOWED, _CLASH_SHARE_ALLOWED = 10, 0.01
+_LONE_ROWS_ALLOWED = 100
 _COUNT_ROWS = "give --time-column none if the rows are evenly spaced whatever their times say"
 
 
@@ -30,6 +31,10 @@ def repeats(keys: Ints) -> Mask:
     is_repeat = np.ones(len(keys), bool)
     is_repeat[np.unique(keys, return_index=True)[1]] = False
     return is_repeat
+
+
+def _rate_change(near_s: float) -> ValueError:
+    return ValueError(f"the sample rate changes near {near_s:.3f} s; split the file there, or {_COUNT_ROWS}")
 
 
 class Grid:
@@ -115,7 +120,9 @@ class Grid:
         yield from self._spread(times[own], indices[own], values)
 
     def _restore_order(self) -> None:
-        if self._is_coarse or np.all(np.diff(self._times) >= 0):
+        back = -np.diff(self._times).min(initial=0.0) * self._rate_hz
+        # Going back further than the rows could fill is a reset of the clock.
+        if self._is_coarse or not 0 < back <= min(len(self._times), _CONTEXT_ROWS):
             return
         order = np.argsort(self._times, kind="stable")
         # Only if sorting gives a steady clock were the rows shuffled, and not their times.
@@ -127,8 +134,8 @@ class Grid:
         steps_s = np.diff(times)
         for row in np.flatnonzero(steps_s < -_JITTER_STEPS / self._rate_hz)[:1]:
             raise ValueError(
-                f"the time goes back from {times[row]:.3f} s to {times[row + 1]:.3f} s; split the file there, "
-                "put joined files in order, give --timezone if summer time ended, or " + _COUNT_ROWS
+                f"the time goes back from {times[row]:.3f} s to {times[row + 1]:.3f} s; split the file "
+                "there, put joined files in order, give --timezone if summer time ended, or " + _COUNT_ROWS
             )
         for row in np.flatnonzero(steps_s > bounds.GAP_S)[:1]:
             raise ValueError(
@@ -151,10 +158,7 @@ class Grid:
         noise_s = 2 / self._rate_hz + 2 * float(np.median(np.abs(np.diff(offsets_s))))
         changes = np.abs(np.diff(levels_s)) > RATE_TOLERANCE * np.diff(middles_s) + noise_s
         for at in np.flatnonzero(changes)[:1]:
-            raise ValueError(
-                f"the sample rate changes near {times[parts[at + 1][0]]:.3f} s; split the file there, or "
-                + _COUNT_ROWS
-            )
+            raise _rate_change(float(times[parts[at + 1][0]]))
         if not self._given:
             self._start_s = levels_s[0]
         if middles_s[-1] > self._knots_s[-1]:
@@ -186,6 +190,9 @@ class Grid:
                 f"from {times[clashes[0]]:.3f} s there are more rows than the rate has room for; split the "
                 f"file there, or {_COUNT_ROWS}"
             )
+        unbroken = np.flatnonzero(np.concatenate([[True], steps == 1, [True]]))
+        for row in unbroken[:-1][np.diff(unbroken) > _LONE_ROWS_ALLOWED][:1]:
+            raise _rate_change(float(times[row]))
         self._clashes += len(clashes)
         self._gaps += int(np.count_nonzero(steps > 1))
         self._missing += int((steps[steps > 1] - 1).sum())

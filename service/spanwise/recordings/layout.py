@@ -28,6 +28,9 @@ _SAMPLE_ROWS = 12
 _RUN_OF_DATA = 5
 # Splitting at spaces also cuts timestamps into two good cells, so it must win clearly.
 _SPACES_HANDICAP = 0.7
+_STATED_RATE = re.compile(
+    r"(?:sampl(?:e|ing)|scan)[ _]?(?:rate|freq[a-z]*)(?:[\W_]|k?hz)*?(\d+(?:[.,]\d+)?)(?:\W*$|\W*k?hz)", re.I
+)
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,14 @@ def find_layout(path: Path, lines: Sequence[str], wanted: Collection[str]) -> La
         except InputError as problem:
             problems.append(problem)
     raise problems[0] if problems else _no_samples(path)
+
+
+def stated_rate_hz(titles: Sequence[str]) -> float | None:
+    """The sample rate, if a title row gives one."""
+    for title in titles:
+        if (match := _STATED_RATE.search(title[:200])) and len(set(readings(match[1]).values())) == 1:
+            return max(readings(match[1]).values()) * (1000 if "khz" in title.casefold() else 1) or None
+    return None
 
 
 def _no_samples(path: Path) -> InputError:
@@ -118,7 +129,8 @@ def _is_data(row: list[str], has_labels: bool) -> bool:
     filled = [cell for cell in row[:40] if not is_missing(cell)]
     if not filled or is_remark(row):
         return False
-    is_labelled = not is_missing(row[0]) and not _is_value(row[0]) and not re.search(r"\d$|^\d", row[0])
+    # A mistyped number is no label: its row must be refused, not skipped.
+    is_labelled = not (is_missing(row[0]) or _is_value(row[0]) or re.search(r"^\d|\d[.,]\d", row[0]))
     return (has_labels or not is_labelled) and 3 * sum(map(_is_value, filled)) >= len(filled)
 
 

@@ -19,6 +19,9 @@ from spanwise.recordings.timebase import MEASURED_ROWS, calendar_start, settle
 from spanwise.recordings.timestamps import StampReader
 from spanwise.site import Site
 
+_MOST_MEASURED_VALUES = 1_000_000
+_CENTURY_S = 3.2e9
+
 
 class Recording:
     """One stream of samples, from one file or from several that follow each other. It is read once.
@@ -51,7 +54,7 @@ class Recording:
     def start_time(self) -> datetime | None:
         """The first row's time in UTC; None if the file has no date, or one that can be read two ways."""
         starts = self._stamps.starts
-        return starts[0] if len(starts) == 1 else self._numbered_start
+        return starts[0] + timedelta(seconds=self.start_s) if len(starts) == 1 else self._numbered_start
 
     @property
     def fraction_read(self) -> float:
@@ -111,7 +114,7 @@ class Recording:
         for times, values in self._rows:
             head.append((times, values))
             count, size = count + len(values), size + values.size
-            if count >= MEASURED_ROWS or size >= 50 * MEASURED_ROWS:
+            if count >= MEASURED_ROWS or size >= _MOST_MEASURED_VALUES:
                 break
         return np.concatenate([times for times, _ in head]), np.concatenate([values for _, values in head])
 
@@ -119,16 +122,14 @@ class Recording:
         file, options = self.first_file, self._options
         timed = np.flatnonzero(~np.isnan(times))
         site_hz = self._site.sample_rate_hz if self._site else None
-        self._timebase = base = settle(
-            file.path, file.time, times[timed], values[timed], site_hz, options.rate_hz
-        )
+        self._timebase = base = settle(file, times[timed], values[timed], site_hz, options.rate_hz)
         self.rate_hz = base.rate_hz
         self._grid = Grid(base.rate_hz, base.is_coarse, values.shape[1])
         self._head = [(times, values)]
         first = float(times[timed].min()) if len(timed) else 0.0
         self.start_s = first * base.unit_s - (int(timed[0]) / base.rate_hz if len(timed) else 0.0)
         self._last_s = self.start_s - 1 / base.rate_hz
-        if file.table.epoch is not None:
+        if file.table.epoch is not None and abs(self.start_s) < _CENTURY_S:
             self._numbered_start: datetime | None = file.table.epoch + timedelta(seconds=self.start_s)
         else:
             self._numbered_start = calendar_start(first, base.unit_s, options.timezone)

@@ -3,6 +3,7 @@
 import re
 import tomllib
 import typing
+import unicodedata
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Literal, TypeVar
@@ -24,13 +25,14 @@ _Model = TypeVar("_Model", bound=Settings)
 _Place = tuple[str | int, ...]
 _SHOWN_PROBLEMS = 8
 _TYPOGRAPHY = str.maketrans("\xa0\u202f“”„‘’−", '  """\'\'-')
+_GARBLED = re.compile(r"^[^#\n]*?[^\x00-\x7f]{3}", re.MULTILINE)
 _TWO_NUMBERS = re.compile(r"^\s*spans_m\s*=\s*\[\s*(\d+),(\d+)\s*\]", re.IGNORECASE | re.MULTILINE)
 
 
-def load_site(path: str | Path, encoding: str | None = None) -> Site:
+def load_site(path: str | Path) -> Site:
     """Read and check a site file."""
     path = Path(path)
-    text = _read(path, encoding)
+    text = _read(path)
     _check_spans(path, text)
     site = _Reader(path, text).settings(Site)
     _check_units(path, site)
@@ -38,12 +40,18 @@ def load_site(path: str | Path, encoding: str | None = None) -> Site:
 
 
 def load_settings(path: Path, model: type[_Model]) -> _Model:
-    return _Reader(path, _read(path, None)).settings(model)
+    return _Reader(path, _read(path)).settings(model)
 
 
-def _read(path: Path, encoding: str | None) -> str:
+def _read(path: Path) -> str:
     with ExitStack() as stack:
-        return Text(Source(path, None, stack), encoding).whole(bounds.SITE_FILE_BYTES, "a site file")
+        file = Text(Source(path, None, stack), None)
+        text = unicodedata.normalize("NFC", file.whole(bounds.SITE_FILE_BYTES, "a site file"))
+    # Western text has a few accents here and there; other scripts, read as Western, give long runs.
+    if not file.encoding.startswith("utf") and (garbled := _GARBLED.search(text)):
+        line = text.count("\n", 0, garbled.start()) + 1
+        raise InputError(f"{path}: line {line} is in a code page that cannot be told; save the file as UTF-8")
+    return text
 
 
 class _Reader:

@@ -15,6 +15,7 @@ RATE_TOLERANCE = 0.02
 _STEADY_STEPS = 0.25
 _MEDIAN_ROWS, _PHASE_ROWS = 63, 255
 _COARSE_SHARE = 0.05
+_LEVEL_TICKS = 16
 
 
 @dataclass(frozen=True)
@@ -59,17 +60,23 @@ def _lateness(times: Floats, rate: float) -> Floats:
 
 
 def _coarse_steps(times: Floats, rate: float) -> Ints:
-    """Rows that a tick lacks are put at its end, or at its start if a gap ends in it."""
+    """Only a tick's first row has a true time. Rows that a tick lacks are taken to be its last."""
     steps = np.ones(len(times) - 1, np.int64)
     ticks = tick_rows(times)
     if len(ticks) < 2:
         return steps
-    lacking = np.diff(_lateness(times, rate)[ticks])
-    tick = np.median(np.diff(times[ticks]))
-    for at in np.flatnonzero(lacking > 1.5 - 2 * min(lacking.min(), 0)):
-        start, end = ticks[at], ticks[at + 1]
-        resumes = times[start] - times[start - 1] > 1.5 * tick
-        steps[(start if resumes else end) - 1] += round(lacking[at])
+    lateness, spans = _lateness(times, rate)[ticks], np.diff(times[ticks])
+    lacking = np.diff(lateness)
+    # The tick in which a long gap ends lacks its start, so its time tells nothing.
+    is_true = np.concatenate([[True], spans < 1.5 * np.median(spans)])
+    is_true[-1] = True
+    ticks, lateness = ticks[is_true], lateness[is_true]
+    ends = np.flatnonzero(np.diff(lateness) > 1.5 - 2 * min(lacking.min(), 0)) + 1
+    levels = np.split(lateness, ends)
+    for end, before, after in zip(ends, levels, levels[1:], strict=False):
+        start = ticks[end - 1]
+        row = start + np.diff(times[start : ticks[end] + 1]).argmax()
+        steps[row] += round(after[:_LEVEL_TICKS].mean() - before[-_LEVEL_TICKS:].mean())
     return steps
 
 
@@ -115,8 +122,9 @@ def _fine_pace(times: Floats, expected: float | None) -> Pace:
     rate, fewest = guesses[0], np.inf
     for guess in guesses:
         fitted, oddities = _fit(times, guess)
-        if 2 * oddities < fewest:
-            rate, fewest = fitted, oddities
+        if oddities < fewest:
+            # A later guess must be clearly better, and more so if this one explains every step.
+            rate, fewest = fitted, oddities / (20 if is_steady(steps * fitted) else 2)
         if fewest == 0:
             break
     scatter = float(np.median(np.abs(steps * rate - 1)))

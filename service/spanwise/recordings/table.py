@@ -38,6 +38,7 @@ class Table(Protocol):
 
     columns: list[Column]
     epoch: datetime | None
+    stated_rate_hz: float | None
     notes: list[str]
 
     def blocks(self, numbers: Sequence[int], texts: Sequence[int]) -> Iterator[tuple[Floats, list[Texts]]]:

@@ -1,6 +1,5 @@
 """NI TDMS files, through npTDMS."""
 
-import struct
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
@@ -22,7 +21,6 @@ _BLOCK_VALUES = 250_000
 _SECOND = np.timedelta64(1, "s")
 # LabVIEW writes its own epoch, 1904, where it has no date.
 _EARLIEST = np.datetime64("1971-01-01")
-_DAMAGE = (ValueError, LookupError, TypeError, EOFError, OSError, RuntimeError, MemoryError, struct.error)
 
 
 class _Cursor:
@@ -62,6 +60,7 @@ class TdmsTable:
         self._path = source.path
         self.notes: list[str] = []
         self.fraction_read = 0.0
+        self.stated_rate_hz: float | None = None
         with self._reading():
             file = TdmsFile.open(source.stream)
             self._channels = self._choose(file, wanted, part)
@@ -137,7 +136,7 @@ class TdmsTable:
             yield
         except InputError:
             raise
-        except _DAMAGE as error:
+        except Exception as error:  # npTDMS raises all kinds, the base class among them.
             raise InputError(f"{self._path}: the TDMS file is damaged ({error}); copy it again") from error
 
 

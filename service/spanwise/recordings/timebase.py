@@ -8,7 +8,7 @@ import numpy as np
 
 from spanwise.arrays import Floats
 from spanwise.errors import InputError
-from spanwise.recordings.clock import TimeColumn
+from spanwise.recordings.file import RecordingFile
 from spanwise.recordings.grid import repeats, row_keys
 from spanwise.recordings.spacing import RATE_TOLERANCE, Pace, measure_pace
 from spanwise.recordings.timestamps import named_zone
@@ -34,28 +34,18 @@ class Timebase:
 
 
 def settle(
-    path: Path,
-    time: TimeColumn | None,
-    times: Floats,
-    values: Floats,
-    site_hz: float | None,
-    given_hz: float | None,
+    file: RecordingFile, times: Floats, values: Floats, site_hz: float | None, given_hz: float | None
 ) -> Timebase:
     """`given_hz` is the user's word, and overrules both the site file and the time column."""
-    expected_hz = given_hz or site_hz
-    stated_s = None if time is None else time.unit_s if time.number is not None else 1.0
-    pace = (
-        None if time is None else _measure(path, times, values, expected_hz and expected_hz * (stated_s or 1))
-    )
-    if time is None or pace is None:
-        if expected_hz is None:
-            raise InputError(f"{path}: it has no times that show the sample rate; give it with --rate")
-        note = (
-            f"column {time.name!r} is too coarse to check the sample rate"
-            if time and len(times) > 1
-            else None
-        )
-        return Timebase(expected_hz, stated_s or 1.0, time is not None, note)
+    time, expected_hz = file.time, given_hz or site_hz
+    if time is None or time.is_counter:
+        rate_hz = _unmeasured_hz(file, site_hz, given_hz)
+        return Timebase(rate_hz, 1 / rate_hz)
+    stated_s = 1.0 if time.number is None else time.unit_s
+    pace = _measure(file.path, times, values, expected_hz and expected_hz * (stated_s or 1))
+    if pace is None:
+        note = f"column {time.name!r} is too coarse to check the sample rate"
+        return Timebase(_unmeasured_hz(file, site_hz, given_hz), stated_s or 1.0, True, note)
     unit_s = stated_s or _unstated_unit_s(pace, float(times[0]), expected_hz)
     rate_hz = pace.rate / unit_s
     if expected_hz is None:
@@ -67,14 +57,27 @@ def settle(
     if given_hz:
         note = f"{shows}; its times were rescaled to the {given_hz:g} Hz of --rate"
         return Timebase(given_hz, pace.rate / given_hz, pace.is_coarse, note)
-    if mismatch <= RATE_TOLERANCE:
-        note = f"{shows}, which is used in place of the site file's {expected_hz:g} Hz"
-        return Timebase(rate_hz, unit_s, pace.is_coarse, note if mismatch > 1e-3 else None)
-    shown_hz = _roundest(rate_hz, pace.doubt)
-    raise InputError(
-        f"{path}: column {time.name!r} shows a sample rate of {shown_hz:.6g} Hz, but the site file's "
-        f"sample_rate_hz is {expected_hz:g}; correct the site file, or say which is true with "
-        f"--rate {shown_hz:.6g} or --rate {expected_hz:g}"
+    if mismatch > RATE_TOLERANCE:
+        raise _disagreement(file.path, f"column {time.name!r}", _roundest(rate_hz, pace.doubt), expected_hz)
+    note = f"{shows}, which is used in place of the site file's {expected_hz:g} Hz"
+    return Timebase(rate_hz, unit_s, pace.is_coarse, note if mismatch > 1e-3 else None)
+
+
+def _unmeasured_hz(file: RecordingFile, site_hz: float | None, given_hz: float | None) -> float:
+    title_hz = file.table.stated_rate_hz
+    if title_hz and site_hz and not given_hz and abs(title_hz / site_hz - 1) > RATE_TOLERANCE:
+        raise _disagreement(file.path, "a title row", title_hz, site_hz)
+    rate_hz = given_hz or site_hz or title_hz
+    if rate_hz is None:
+        raise InputError(f"{file.path}: it has no times that show the sample rate; give it with --rate")
+    return rate_hz
+
+
+def _disagreement(path: Path, place: str, file_hz: float, site_hz: float) -> InputError:
+    return InputError(
+        f"{path}: {place} shows a sample rate of {file_hz:.6g} Hz, but the site file's sample_rate_hz is "
+        f"{site_hz:g}; correct the site file, or say which is true with --rate {file_hz:.6g} or "
+        f"--rate {site_hz:g}"
     )
 
 

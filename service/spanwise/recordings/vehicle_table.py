@@ -10,13 +10,15 @@ from pathlib import Path
 
 from spanwise.errors import InputError
 from spanwise.recordings import bounds
-from spanwise.recordings.cells import SEPARATORS, SPACES, is_missing, is_remark, split_line, tidy
+from spanwise.recordings.cells import SEPARATORS, SPACES, is_remark, split_line, tidy
 from spanwise.recordings.containers import Source
 from spanwise.recordings.decoding import Text, join_blocks
 from spanwise.recordings.options import ReadOptions
 from spanwise.recordings.vehicle_columns import Field, Heading, count_fields, read_headings, read_values
 
 _WEIGHT_TOLERANCE = 0.03
+# A spreadsheet's error is not among them: an empty lane has a meaning.
+_LEFT_EMPTY = ("", "-", "n/a", "na", "nan", "none")
 
 
 @dataclass(frozen=True)
@@ -113,7 +115,7 @@ def _vehicle(line: int, cells: list[str], headings: list[Heading]) -> KnownVehic
     found: dict[Field, list[float]] = {}
     for heading in headings:
         cell = tidy(cells[heading.column])
-        if heading.field != "file" and not is_missing(cell):
+        if heading.field != "file" and cell.casefold() not in _LEFT_EMPTY:
             found.setdefault(heading.field, []).extend(read_values(cell, heading))
     loads_t, spacings_m = tuple(found.get("loads", ())), tuple(found.get("spacings", ()))
     singles: tuple[Field, ...] = ("entry", "lane", "speed", "gvw")

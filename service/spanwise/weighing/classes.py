@@ -73,10 +73,13 @@ def cost323_class(loads_t: Sequence[float], spacings_m: Sequence[float]) -> int:
         return 7
     if len(groups) == 2:
         return 2 if groups == (1, 1) else 3
-    if len(groups) == 3 and groups[0] == 1 and spacings_m[0] <= _TRACTOR_WHEELBASE_M:
-        return 5 if groups[2] == 3 else 4
-    if groups in ((1, 1, 3), (1, 2, 3)):
-        return 5
+    if len(groups) == 3 and groups[0] == 1:
+        if groups[2] == 3:
+            return 5
+        # A semi-trailer is long for its tractor; a centre-axle trailer is not, for its lorry.
+        trailer_m = spacings_m[groups[1]]
+        if spacings_m[0] <= _TRACTOR_WHEELBASE_M or trailer_m > 1.5 * spacings_m[0]:
+            return 4
     return 6 if len(groups) <= 4 else COST323_OTHER
 
 
