@@ -39,16 +39,17 @@ class _Line(NamedTuple):
 
 
 class NodeClock:
-    """One oscillator. `error_s` is about how far its times may be off."""
+    """One oscillator. It is `settled` while its times are good to about half a millisecond."""
 
     def __init__(self, nominal_hz: float) -> None:
-        self.error_s = np.inf
+        self._error_s = np.inf
         self._nominal_hz = nominal_hz
         self._line = _Line(0.0, 0.0)
         # How late the promptest frame of a stretch is, times the stretch's length; 0 while unknown.
         self._chance_s2, self._fits = 0.0, 0
         self._scatter_s = np.inf
         self._late_bins = 0
+        self._jumped = False
         # Rows of sensor time and lag: the promptest frame of each bin, and the frames of the open bin.
         self._points: Values = np.empty((0, 2))
         self._open: Values = np.empty((0, 2))
@@ -59,7 +60,7 @@ class NodeClock:
 
     @property
     def settled(self) -> bool:
-        return self.error_s < _SETTLED_ERROR_S and not self._late_bins
+        return self._error_s < _SETTLED_ERROR_S and not (self._late_bins or self._jumped)
 
     def index_at(self, time_s: float) -> float:
         """The sample number, with its fraction, of a recent moment."""
@@ -79,19 +80,28 @@ class NodeClock:
             count = np.searchsorted(self._open[:, 0], self._open[0, 0] + _BIN_S)
             self._close_bin(count)
             self._open = self._open[count:]
+        # A large jump shows in the newest frames before their bin closes.
+        newest = new[sensor_s > sensor_s.max() - _BIN_S / 2]
+        if np.ptp(newest[:, 0]) > _BIN_S / 3:
+            self._jumped = abs((newest[:, 1] - self._line.at(newest[:, 0])).min()) > 3 * self._step_s
+
+    @property
+    def _step_s(self) -> float:
+        """A bin whose promptest frame is further off than this did not get there by chance."""
+        return max(_SMALLEST_STEP_S, 5 * self._scatter_s)
 
     def _close_bin(self, count: int) -> None:
         frames, lateness_s = self._open[:count], self._open[:, 1] - self._line.at(self._open[:, 0])
         best = int(lateness_s[:count].argmin())
         points = _in_order(self._points, frames[best : best + 1])
-        step_s = max(_SMALLEST_STEP_S, 5 * self._scatter_s)
+        step_s = self._step_s
         # A link that only stalled ends its burst with prompt frames.
         self._late_bins = self._late_bins + 1 if lateness_s.min() > step_s else 0
         if lateness_s[best] < -step_s or self._late_bins == _LATE_BINS:
             # The chip paused or miscounted, so what was learnt no longer holds.
             self._points, self._line = frames, _envelope(*frames.T)
-            self.error_s = self._scatter_s = np.inf
-            self._chance_s2, self._fits, self._late_bins = 0.0, 0, 0
+            self._error_s = self._scatter_s = np.inf
+            self._chance_s2, self._fits, self._late_bins, self._jumped = 0.0, 0, 0, False
             return
         self._points = points[np.searchsorted(points[:, 0], points[-1, 0] - _WINDOWS_S[-1]) :]
         if lateness_s[best] <= step_s:
@@ -117,7 +127,7 @@ class NodeClock:
         span_s, line = accepted[-1]
         self._line = _Line(line.lag_s - line.slope * now_s, line.slope)
         if self._chance_s2:
-            self.error_s = 6 * self._chance_s2 / span_s
+            self._error_s = 6 * self._chance_s2 / span_s
 
     def _learn_scatter(self, lateness_s: Values, span_s: float) -> None:
         """Learn how late the promptest frame of a bin is, and how that shrinks in longer stretches."""

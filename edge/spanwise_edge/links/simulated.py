@@ -88,7 +88,9 @@ class SimulatedLink:
         tone: Values = 512 * np.sin(2 * np.pi * _TONE_HZ * times_s)[:, None]
         if sensor:
             return tone + self._random.normal(20_000, 177, tone.shape)
-        return (256_000 + tone) * np.array([0.0, 0.0, 1.0]) + self._random.normal(0, 64, (len(tone), 3))
+        counts = self._random.normal(0, 64, (len(tone), 3))
+        counts[:, 2:] += 256_000 + tone
+        return counts
 
 
 class _Chip:
