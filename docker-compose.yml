@@ -13,10 +13,6 @@ x-spanwise: &spanwise
     database: { condition: service_healthy }
     broker: { condition: service_started }
 
-x-database-login: &database-login
-  SPANWISE_DATABASE: postgresql://spanwise@database/spanwise
-  PGPASSWORD: ${DATABASE_PASSWORD:?set it in .env}
-
 services:
   broker:
     image: eclipse-mosquitto:2.0
@@ -57,9 +53,9 @@ services:
     restart: unless-stopped
     stop_grace_period: 1m
     environment:
-      <<: *database-login
-      SPANWISE_BROKER: mqtt://_service@broker:1883
-      SPANWISE_BROKER_PASSWORD: ${BROKER_PASSWORD:?set it in .env}
+      SPANWISE_DATABASE: postgresql://spanwise@database/spanwise
+      PGPASSWORD: ${DATABASE_PASSWORD:?set it in .env}
+      SPANWISE_BROKER: mqtt://_service:${BROKER_PASSWORD:?set it in .env}@broker:1883
     healthcheck:
       test: [CMD, python, -c, "import urllib.request as web; web.urlopen('http://127.0.0.1:8000/readyz')"]
       interval: 15s
@@ -72,10 +68,10 @@ services:
   demo:
     <<: *spanwise
     profiles: [demo]
-    command: [spanwise, demo, --data, /data]
+    command: [spanwise, demo, --data, /data, --database, "postgresql://spanwise@database/spanwise"]
     environment:
-      <<: *database-login
-      SPANWISE_BROKER: mqtt://demo:${DEMO_PASSWORD:-}@broker:1883
+      PGPASSWORD: ${DATABASE_PASSWORD:?set it in .env}
+      SPANWISE_DEMO_BROKER: mqtt://demo:${DEMO_PASSWORD:-}@broker:1883
     volumes:
       - demo:/data
 

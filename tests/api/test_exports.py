@@ -61,7 +61,8 @@ def test_mon_gives_the_line_that_pybtls_is_known_to_read(sqlite, client):
     unfit = lorry | {"axle_loads_t": [7.0, 110.0, 7.5, 7.3, 7.2]}
     add_rows(sqlite, schema.vehicles, [vehicle_rows(1)[0] | changes for changes in (lorry, unfit)])
     assert client.get(f"{SITE}/vehicles.mon").text == (
-        "        115 3202414 5 7250 5 3 40000 8012020101800 7000 360011000 5800 7500 1310 7300 1310 7200    0\n"
+        "        115 3202414 5 7250 5 3 40000 8012020101800"
+        " 7000 360011000 5800 7500 1310 7300 1310 7200    0\n"
     )
 
 

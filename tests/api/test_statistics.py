@@ -1,3 +1,5 @@
+import json
+import re
 from collections import Counter
 from dataclasses import asdict
 from statistics import fmean, stdev
@@ -9,7 +11,17 @@ from spanwise.amplification.statistics import daf_curve
 from spanwise.store import schema
 from spanwise.store.columns import from_ns
 from support.api import get, problem
-from support.stock import DAY_NS, HOUR_NS, START_NS, add_cutoffs, add_rows, add_vehicles, vehicle_rows
+from support.programs import ROOT
+from support.stock import (
+    DAY_NS,
+    HOUR_NS,
+    START_NS,
+    add_cutoffs,
+    add_rows,
+    add_vehicles,
+    vehicle_rows,
+    window_row,
+)
 
 SITE = "/api/v1/sites/bridge"
 FROM_NS, TO_NS = START_NS + 5 * HOUR_NS + 1000, START_NS + 2 * DAY_NS + HOUR_NS
@@ -164,3 +176,16 @@ def test_series_have_limits(client):
         path = f"{SITE}/series/{name}?start=2020-01-01"
         assert "10000 points" in problem(client.get(f"{path}&end=2021-01-01&step_s=60"), 422)
         assert "3660 days" in problem(client.get(f"{path}&end=2040-01-01"), 422)
+
+
+def test_the_grafana_example_asks_for_what_is_served(sqlite, client, rows):
+    add_rows(sqlite, schema.structure_windows, [window_row(START_NS)])
+    values = {"site": "bridge", "step_s": "3600"}
+    values |= {"__from:date:iso": "2024-03-15T00:00:00.000Z", "__to:date:iso": "2024-03-16T00:00:00.000Z"}
+    panels = json.loads((ROOT / "deploy/grafana/dashboard.json").read_text())["panels"]
+    assert panels
+    for panel in panels:
+        [target] = panel["targets"]
+        points = client.get(re.sub(r"\${(.*?)}", lambda name: values[name[1]], target["url"])).json()
+        assert len(points) == 24
+        assert all(points[0][each["selector"]] is not None for each in target["columns"])

@@ -4,6 +4,7 @@ import importlib
 import pkgutil
 from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import asynccontextmanager
+from functools import cache
 from pathlib import Path
 
 from fastapi import FastAPI
@@ -16,7 +17,7 @@ from spanwise.api import routes
 from spanwise.api.access import Guard
 from spanwise.api.context import Context
 from spanwise.api.limits import BodyLimit
-from spanwise.api.openapi import describe_access_and_errors
+from spanwise.api.openapi import with_access_and_errors
 from spanwise.api.problems import answer_errors_as_problems
 from spanwise.store.database import Database
 from spanwise.store.queries.packer import Packer
@@ -61,5 +62,7 @@ def create_app(
     answer_errors_as_problems(app)
     app.add_middleware(BodyLimit)
     app.add_middleware(Guard, database=database)
-    describe_access_and_errors(app.openapi())
+    describe = app.openapi
+    # Made on first use, as it would add much to every start.
+    app.openapi = cache(lambda: with_access_and_errors(describe()))  # type: ignore[method-assign]
     return app

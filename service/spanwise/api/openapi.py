@@ -6,7 +6,7 @@ from spanwise.api.access import PUBLIC_PATHS
 from spanwise.api.problems import MEDIA_TYPE, Problem
 
 
-def describe_access_and_errors(document: dict[str, Any]) -> None:
+def with_access_and_errors(document: dict[str, Any]) -> dict[str, Any]:
     components = document.setdefault("components", {})
     components["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
     schemas = components.setdefault("schemas", {})
@@ -22,3 +22,4 @@ def describe_access_and_errors(document: dict[str, Any]) -> None:
                 "4XX": {"description": "Refused; `detail` gives the remedy", "content": content},
                 "503": {"description": "Not available now; try again", "content": content},
             }
+    return document

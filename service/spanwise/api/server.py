@@ -1,5 +1,6 @@
 """The HTTP server around the app."""
 
+import gc
 import socket
 import threading
 import time
@@ -51,6 +52,10 @@ class ApiServer:
 
     def run(self) -> None:
         """Serve until stopped; in the main thread, also until SIGTERM or SIGINT."""
+        if threading.current_thread() is threading.main_thread():
+            # Otherwise each full collection walks all that was imported, and holds a request for 0.1 s.
+            gc.collect()
+            gc.freeze()
         self._server.run([self._socket])
 
     def start(self) -> None:

@@ -6,17 +6,16 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 
 from spanwise.results import Overload
-from spanwise.store.queries.vehicles import StoredVehicle
+from spanwise.store.queries.vehicles import FIELD_NAMES, StoredVehicle
 
-COLUMNS = tuple(StoredVehicle.model_fields)
 FORMULA_STARTS = ("=", "+", "-", "@")
 DECIMALS = 6
 
 
 def csv_text(pages: Iterable[Sequence[StoredVehicle]]) -> Iterator[str]:
-    yield _lines([COLUMNS])
+    yield _lines([FIELD_NAMES])
     for page in pages:
-        yield _lines([_cell(getattr(vehicle, name)) for name in COLUMNS] for vehicle in page)
+        yield _lines([_cell(getattr(vehicle, name)) for name in FIELD_NAMES] for vehicle in page)
 
 
 def _lines(rows: Iterable[Sequence[str]]) -> str:
@@ -27,7 +26,7 @@ def _lines(rows: Iterable[Sequence[str]]) -> str:
 
 def _cell(value: object) -> str:
     text = _text(value)
-    if isinstance(value, str | list):
+    if isinstance(value, str | list | tuple):
         # Some spreadsheets split on semicolons and tabs, which would start a cell within this one.
         text = " ".join(text.replace(";", ",").split())
         if text.startswith(FORMULA_STARTS):
@@ -43,7 +42,7 @@ def _text(value: object) -> str:
             return ""
         case bool():
             return "true" if value else "false"
-        case list():
+        case list() | tuple():
             return " ".join(map(_text, value))
         case datetime():
             return value.isoformat(timespec="microseconds").replace("+00:00", "Z")

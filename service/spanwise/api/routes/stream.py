@@ -8,6 +8,7 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Header, Query, Request
 from fastapi.responses import StreamingResponse
 from pydantic import Field
+from pydantic_core import to_json
 from starlette.concurrency import run_in_threadpool
 
 from spanwise.api.access import identify
@@ -22,6 +23,14 @@ MAX_STREAMS = 100
 POLL_S = 0.5
 KEEP_ALIVE_S = 15
 RETRY_MS = 2000
+_EVENT_SCHEMA = {
+    "type": "object",
+    "properties": {
+        "id": {"type": "string"},
+        "event": {"enum": ["ready", "vehicle", "alert"]},
+        "data": {"type": "string", "contentMediaType": "application/json"},
+    },
+}
 
 router = APIRouter(prefix="/api/v1", tags=["live"])
 
@@ -48,7 +57,12 @@ async def _take_a_place(service: Service) -> AsyncIterator[None]:
         service.listeners.remove(place)
 
 
-@router.get("/stream", response_class=EventStream, dependencies=[Depends(_take_a_place)])
+@router.get(
+    "/stream",
+    response_class=EventStream,
+    responses={200: {"content": {EventStream.media_type: {"schema": _EVENT_SCHEMA}}}},
+    dependencies=[Depends(_take_a_place)],
+)
 def stream(
     service: Service,
     request: Request,
@@ -98,6 +112,6 @@ def _poll(service: Context, request: Request, mark: Mark, site_id: str | None) -
 def _frames(news: News) -> str:
     return "".join(
         f"id: {mark}\nevent: {'vehicle' if isinstance(item, StoredVehicle) else 'alert'}\n"
-        f"data: {item.model_dump_json()}\n\n"
+        f"data: {to_json(item).decode()}\n\n"
         for mark, item in news.items
     )

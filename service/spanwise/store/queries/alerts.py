@@ -1,12 +1,11 @@
 """Stored alerts."""
 
 from datetime import datetime
-from typing import Any
 
 from pydantic import BaseModel, Field, JsonValue
-from sqlalchemy import Row
 
 from spanwise.store.columns import from_ns
+from spanwise.store.queries import AnyRow
 
 
 class StoredAlert(BaseModel):
@@ -22,7 +21,7 @@ class StoredAlert(BaseModel):
     acknowledged_by: str | None
 
 
-def present_alert(row: Row[Any]) -> StoredAlert:
+def present_alert(row: AnyRow) -> StoredAlert:
     """From a whole row of `alerts`."""
     fields = row._asdict()
     for step in ("raised", "cleared", "acknowledged"):

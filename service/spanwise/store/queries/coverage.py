@@ -60,7 +60,8 @@ class Timeline:
         """The covered time between each edge and the next."""
         starts, ends = np.array([(0, 0), *self.covered], np.int64).T
         latest = np.searchsorted(starts, edges_ns, side="right") - 1
-        return np.diff(np.cumsum(ends - starts)[latest] - np.maximum(ends[latest] - edges_ns, 0))
+        so_far: Ints = np.cumsum(ends - starts)[latest] - np.maximum(ends[latest] - edges_ns, 0)
+        return np.diff(so_far)
 
 
 def coverage(connection: Connection, site_id: str, period: Period) -> Coverage:

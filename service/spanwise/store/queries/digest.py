@@ -4,7 +4,6 @@ A million rows take seconds to read from either database. So each four hours of 
 packed digest, which a trigger empties when any of its vehicles changes (migration 0002).
 """
 
-import json
 import struct
 import zlib
 from collections.abc import Iterable, Sequence
@@ -14,6 +13,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic_core import from_json
 from sqlalchemy import Connection, Text, cast, select
 
 from spanwise.flags import Flag
@@ -105,23 +105,23 @@ def pack(connection: Connection, site_id: str, bucket: int) -> bytes:
     records["flags"] = [flag_bits(words.split()) if words else 0 for words in found["flags"]]
     records["calibration"] = list(map(calibration_key, found["calibration_id"]))
     records["certainly_overloaded"] = [
-        any(overload["certain"] for overload in overloads) for overloads in _parse(found["overloads"])
+        any(overload["certain"] for overload in overloads) for overloads in parse_all(found["overloads"])
     ]
     return header + records.tobytes() + _axles(found["axle_loads_t"], found["axle_groups"]).tobytes()
 
 
 def _axles(loads_t: Sequence[str], groups: Sequence[str]) -> NDArray[Any]:
-    loads = np.fromiter(chain.from_iterable(_parse(loads_t)), float)
-    sizes = np.fromiter(chain.from_iterable(_parse(groups)), int)
+    loads = np.fromiter(chain.from_iterable(parse_all(loads_t)), float)
+    sizes = np.fromiter(chain.from_iterable(parse_all(groups)), int)
     axles = np.zeros(len(loads), _AXLE)
     axles["load_t"] = loads
     axles["opens_group"][np.cumsum(sizes) - sizes] = sizes
     return axles
 
 
-def _parse(texts: Sequence[str]) -> list[Any]:
-    """One call for all rows is several times faster than one for each."""
-    parsed: list[Any] = json.loads(f"[{','.join(texts)}]")
+def parse_all(texts: Sequence[str]) -> list[Any]:
+    """A column of JSON texts. One call for all is several times faster than one for each."""
+    parsed: list[Any] = from_json(f"[{','.join(texts)}]")
     return parsed
 
 

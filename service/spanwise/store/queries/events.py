@@ -1,16 +1,16 @@
 """Stored events: the stretches in which a bridge was loaded."""
 
 from datetime import datetime
-from typing import Any
 
 from pydantic import BaseModel, Field
-from sqlalchemy import Connection, Row, Text, or_, select, type_coerce
+from sqlalchemy import Connection, Text, or_, select, type_coerce
 
 from spanwise.flags import Flag
 from spanwise.results import Fault
 from spanwise.signals.packing import unpack_event
 from spanwise.site import Site
 from spanwise.store.columns import from_ns, has_flag
+from spanwise.store.queries import AnyRow
 from spanwise.store.queries.filters import VehicleFilter
 from spanwise.store.queries.paging import Page, Paging
 from spanwise.store.queries.vehicles import StoredVehicle, vehicles_where
@@ -98,6 +98,6 @@ def signals_of_event(connection: Connection, site_id: str, event_id: int) -> Eve
     )
 
 
-def _present(row: Row[Any]) -> StoredEvent:
+def _present(row: AnyRow) -> StoredEvent:
     times = {"start_time": from_ns(row.start_ns), "end_time": from_ns(row.end_ns)}
     return StoredEvent.model_validate(row._asdict() | times)

@@ -5,14 +5,14 @@ while the count and the highest id of its windows are the ones that it was made 
 """
 
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 from pydantic import BaseModel, Field
-from sqlalchemy import Connection, Row, and_, func, literal_column, select
+from sqlalchemy import Connection, and_, func, literal_column, select
 
 from spanwise.site import Site
 from spanwise.store.columns import NS_PER_S
 from spanwise.store.database import Database, upsert
+from spanwise.store.queries import AnyRow
 from spanwise.store.queries.filters import Period
 from spanwise.store.queries.steps import DAY_S
 from spanwise.store.schema import fatigue_days
@@ -110,7 +110,7 @@ def sum_days(database: Database, site_id: str) -> Iterator[int]:
         yield day
 
 
-def _days(connection: Connection, site_id: str, period: Period) -> list[Row[Any]]:
+def _days(connection: Connection, site_id: str, period: Period) -> list[AnyRow]:
     """Each day with windows in the period, and its stored sums if they are of just those windows."""
     day = (windows.c.start_ns // literal_column(str(DAY_NS), windows.c.start_ns.type)).label("day")
     now = (

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import ColumnElement, Connection, func, select
 
 from spanwise.store.queries.alerts import StoredAlert, present_alert
 from spanwise.store.queries.vehicles import StoredVehicle, vehicles_where
@@ -49,7 +49,7 @@ def news_after(connection: Connection, mark: Mark, site_id: str | None) -> News:
     mark = Mark(min(mark.vehicle_id, until.vehicle_id), min(mark.alert_id, until.alert_id))
     items: list[tuple[Mark, StoredVehicle | StoredAlert]] = []
     if mark.vehicle_id < until.vehicle_id:
-        conditions = [
+        conditions: list[ColumnElement[bool]] = [
             vehicles.c.id.between(mark.vehicle_id + 1, until.vehicle_id),
             vehicles.c.job_id.is_(None),
         ]

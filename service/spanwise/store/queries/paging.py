@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from typing import Any, Generic, Literal, TypeVar
 
 from pydantic import BaseModel, Field
-from sqlalchemy import ColumnElement, Row, Select
+from sqlalchemy import ColumnElement, Select
 
 from spanwise.site import Settings
+from spanwise.store.queries import AnyRow
 from spanwise.store.queries.filters import Period
 
 MAX_PAGE = 1000
@@ -59,7 +60,7 @@ class Paging(Settings):
         order = (time_ns.desc(), row_id.desc()) if newest else (time_ns, row_id)
         return query.order_by(*order).limit(self.limit + 1)
 
-    def cut(self, rows: Sequence[Row[Any]], time_name: str) -> tuple[Sequence[Row[Any]], str | None]:
+    def cut(self, rows: Sequence[AnyRow], time_name: str) -> tuple[Sequence[AnyRow], str | None]:
         """The page's own rows, and the cursor of the next."""
         if len(rows) <= self.limit:
             return rows, None

@@ -5,10 +5,11 @@ from datetime import datetime
 from typing import Any, Literal
 
 from pydantic import Field
-from sqlalchemy import Column, ColumnElement, Connection, Row, func, select
+from sqlalchemy import Column, ColumnElement, Connection, func, select
 
 from spanwise.site import Lane, Site
 from spanwise.store.columns import NS_PER_S, from_ns
+from spanwise.store.queries import AnyRow
 from spanwise.store.queries.gateways import is_online
 from spanwise.store.schema import alerts, gateways, site_revisions, sites, streams, vehicles
 
@@ -71,7 +72,7 @@ def site_statuses(connection: Connection, *conditions: ColumnElement[bool]) -> l
     return [_present(row) for row in rows]
 
 
-def _present(row: Row[Any]) -> SiteStatus:
+def _present(row: AnyRow) -> SiteStatus:
     return SiteStatus(
         **dict(Site.model_validate_json(row.definition)),
         revision=row.revision,

@@ -1,12 +1,15 @@
 """One vehicle with the signals behind its DAF."""
 
+from dataclasses import dataclass
+from typing import Annotated
+
 import numpy as np
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection, select
 
 from spanwise.amplification.two_pass import filtered
 from spanwise.signals.packing import unpack_trace
-from spanwise.store.queries.vehicles import StoredVehicle, vehicles_where
+from spanwise.store.queries.vehicles import FIELD_NAMES, StoredVehicle, vehicles_where
 from spanwise.store.schema import traces, vehicles
 
 
@@ -21,8 +24,9 @@ class Traces(BaseModel):
     filtered: list[float | None] | None = Field(description="`measured` below the vehicle's `cutoff_hz`.")
 
 
+@dataclass(slots=True)
 class VehicleWithTraces(StoredVehicle):
-    traces: Traces | None = Field(description="Null when none was kept, or retention has deleted it.")
+    traces: Annotated[Traces | None, Field(description="Null if none was kept, or retention deleted it.")]
 
 
 def vehicle_with_traces(connection: Connection, site_id: str, vehicle_id: int) -> VehicleWithTraces | None:
@@ -32,7 +36,8 @@ def vehicle_with_traces(connection: Connection, site_id: str, vehicle_id: int) -
     packed = connection.scalar(
         select(traces.c.packed).join(vehicles, vehicles.c.trace_id == traces.c.id).where(this)
     )
-    return VehicleWithTraces(**dict(found[0]), traces=packed and _present(packed, found[0].cutoff_hz))
+    own = {name: getattr(found[0], name) for name in FIELD_NAMES}
+    return VehicleWithTraces(**own, traces=_present(packed, found[0].cutoff_hz) if packed else None)
 
 
 def _present(packed: bytes, cutoff_hz: float | None) -> Traces:

@@ -1,15 +1,19 @@
 """Stored vehicles, singly and by the page."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from datetime import datetime
-from typing import Any
+from itertools import starmap
+from typing import Annotated, Any
 
-from pydantic import BaseModel, Field, TypeAdapter
-from sqlalchemy import ColumnElement, Connection, Row, select
+from pydantic import Field, TypeAdapter
+from sqlalchemy import ColumnElement, Connection, Text, cast, select
 
 from spanwise.flags import Flag
 from spanwise.results import Overload
 from spanwise.store.columns import from_ns
+from spanwise.store.queries import AnyRow
+from spanwise.store.queries.digest import parse_all
 from spanwise.store.queries.filters import VehicleFilter
 from spanwise.store.queries.ledger import Ledger
 from spanwise.store.queries.paging import Page, Paging
@@ -17,25 +21,31 @@ from spanwise.store.queries.selection import page_ids
 from spanwise.store.schema import vehicles
 
 
-class StoredVehicle(BaseModel):
+# Not a pydantic model: validating our own rows again would take a third of a page's time.
+@dataclass(slots=True)
+class StoredVehicle:
     """A weighed vehicle, and what made the result."""
 
     id: int
     site_id: str
     event_id: int
-    entry_time: datetime = Field(description="When the first axle reached the bridge.")
+    entry_time: Annotated[datetime, Field(description="When the first axle reached the bridge.")]
     exit_time: datetime
     lane: int
     speed_kmh: float
     axle_loads_t: list[float]
     axle_spacings_m: list[float]
-    axle_groups: list[int] = Field(description="Axles in each group, from the front.")
+    axle_groups: Annotated[list[int], Field(description="Axles in each group, from the front.")]
     gvw_t: float
-    gvw_uncertainty_t: float = Field(description="Half the width of the 95 % interval.")
-    daf: float | None = Field(description="Two-pass DAF. Null below 5 t, or until the lane has a cut-off.")
-    daf_model: float | None = Field(description="The best estimate of total over true static response.")
-    flags: list[Flag] = Field(description="Empty when nothing is in doubt.")
-    selected: bool = Field(description="Counts towards the cut-off and DAF_p.")
+    gvw_uncertainty_t: Annotated[float, Field(description="Half the width of the 95 % interval.")]
+    daf: Annotated[
+        float | None, Field(description="Two-pass DAF. Null below 5 t, or until the lane has a cut-off.")
+    ]
+    daf_model: Annotated[
+        float | None, Field(description="The best estimate of total over true static response.")
+    ]
+    flags: Annotated[tuple[Flag, ...], Field(description="Empty when nothing is in doubt.")]
+    selected: Annotated[bool, Field(description="Counts towards the cut-off and DAF_p.")]
     cost323_class: int
     fhwa_class: int
     overloads: list[Overload]
@@ -43,22 +53,32 @@ class StoredVehicle(BaseModel):
     astride: bool
     condition_number: float
     residual_pct: float
-    own_cutoff_hz: float | None = Field(description="The first pass's cut-off for this crossing.")
-    cutoff_hz: float | None = Field(description="The lane's cut-off, which gave `daf`.")
+    own_cutoff_hz: Annotated[float | None, Field(description="The first pass's cut-off for this crossing.")]
+    cutoff_hz: Annotated[float | None, Field(description="The lane's cut-off, which gave `daf`.")]
     calibration_id: str
     software_version: str
 
 
-_VEHICLES = TypeAdapter(list[StoredVehicle])
-_SAME_NAMES = [name for name in StoredVehicle.model_fields if name in vehicles.c]
-_ROWS = select(*(vehicles.c[name] for name in _SAME_NAMES), vehicles.c.entry_ns, vehicles.c.exit_ns)
+FIELD_NAMES = tuple(field.name for field in fields(StoredVehicle))
+_LISTS = ("axle_loads_t", "axle_spacings_m", "axle_groups", "overloads")
+_OVERLOADS = TypeAdapter(list[list[Overload]])
+_ROWS = select(
+    *(vehicles.c[name] for name in FIELD_NAMES if name in vehicles.c and name not in _LISTS),
+    *(cast(vehicles.c[name], Text).label(name) for name in _LISTS),
+    vehicles.c.entry_ns,
+    vehicles.c.exit_ns,
+)
 
 
-def _present(rows: Sequence[Row[Any]]) -> list[StoredVehicle]:
-    return _VEHICLES.validate_python(
-        dict(zip(_SAME_NAMES, row, strict=False), entry_time=from_ns(row[-2]), exit_time=from_ns(row[-1]))
-        for row in rows
-    )
+def _present(rows: Sequence[AnyRow]) -> list[StoredVehicle]:
+    if not rows:
+        return []
+    columns: dict[str, Any] = dict(zip(rows[0]._fields, zip(*rows, strict=True), strict=True))
+    columns |= {name: parse_all(columns[name]) for name in _LISTS}
+    columns["overloads"] = _OVERLOADS.validate_python(columns["overloads"])
+    columns["entry_time"] = map(from_ns, columns["entry_ns"])
+    columns["exit_time"] = map(from_ns, columns["exit_ns"])
+    return list(starmap(StoredVehicle, zip(*(columns[name] for name in FIELD_NAMES), strict=True)))
 
 
 def vehicles_where(connection: Connection, *conditions: ColumnElement[bool]) -> list[StoredVehicle]:
