@@ -47,6 +47,7 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name="pk_alerts"),
         sqlite_autoincrement=True,
     )
+    op.create_index("ix_alerts_site_id_cleared_ns", "alerts", ["site_id", "cleared_ns"])
     op.create_index("ix_alerts_site_id_id", "alerts", ["site_id", "id"])
     op.create_table(
         "browser_sessions",
@@ -295,6 +296,18 @@ def upgrade() -> None:
     op.create_index("ix_vehicles_site_id_entry_ns_id", "vehicles", ["site_id", "entry_ns", "id"])
     op.create_index("ix_vehicles_site_id_id", "vehicles", ["site_id", "id"])
     op.create_table(
+        "webhooks",
+        sa.Column("id", ID, nullable=False),
+        sa.Column("site_id", sa.Text()),
+        sa.Column("url", sa.Text(), nullable=False),
+        sa.Column("secret", sa.Text(), nullable=False),
+        sa.Column("kinds", sa.JSON(), nullable=False),
+        sa.Column("created_ns", sa.BigInteger(), nullable=False),
+        sa.ForeignKeyConstraint(["site_id"], ["sites.id"], name="fk_webhooks_site_id", ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("id", name="pk_webhooks"),
+        sqlite_autoincrement=True,
+    )
+    op.create_table(
         "blocks",
         sa.Column("stream_id", sa.BigInteger(), nullable=False),
         sa.Column("sequence", sa.BigInteger(), autoincrement=False, nullable=False),
@@ -319,12 +332,14 @@ def upgrade() -> None:
     op.create_table(
         "event_signals",
         sa.Column("event_id", sa.BigInteger(), nullable=False),
+        sa.Column("stored_ns", sa.BigInteger()),
         sa.Column("packed", sa.LargeBinary(), nullable=False),
         sa.ForeignKeyConstraint(
             ["event_id"], ["events.id"], name="fk_event_signals_event_id", ondelete="CASCADE"
         ),
         sa.PrimaryKeyConstraint("event_id", name="pk_event_signals"),
     )
+    op.create_index("ix_event_signals_stored_ns_event_id", "event_signals", ["stored_ns", "event_id"])
     op.create_table(
         "gaps",
         sa.Column("id", ID, nullable=False),
@@ -372,6 +387,20 @@ def upgrade() -> None:
     )
     op.create_index("ix_sensor_faults_site_id_time_ns", "sensor_faults", ["site_id", "time_ns"])
     op.create_table(
+        "staged_events",
+        sa.Column("event_id", sa.BigInteger(), nullable=False),
+        sa.Column("job_id", sa.BigInteger(), nullable=False),
+        sa.Column("flags", sa.Text(), nullable=False),
+        sa.Column("vehicle_count", sa.Integer(), nullable=False),
+        sa.Column("faults", sa.JSON(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["event_id"], ["events.id"], name="fk_staged_events_event_id", ondelete="CASCADE"
+        ),
+        sa.ForeignKeyConstraint(["job_id"], ["jobs.id"], name="fk_staged_events_job_id", ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("event_id", name="pk_staged_events"),
+    )
+    op.create_index("ix_staged_events_job_id_event_id", "staged_events", ["job_id", "event_id"])
+    op.create_table(
         "staged_vehicles",
         sa.Column("id", ID, nullable=False),
         sa.Column("site_id", sa.Text(), nullable=False),
@@ -413,21 +442,27 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name="pk_staged_vehicles"),
         sqlite_autoincrement=True,
     )
+    op.create_index("ix_staged_vehicles_event_id", "staged_vehicles", ["event_id"])
     op.create_index("ix_staged_vehicles_job_id_id", "staged_vehicles", ["job_id", "id"])
     op.create_table(
         "webhook_deliveries",
         sa.Column("id", ID, nullable=False),
-        sa.Column("alert_id", sa.BigInteger(), nullable=False),
-        sa.Column("url", sa.Text(), nullable=False),
+        sa.Column("webhook_id", sa.BigInteger(), nullable=False),
+        sa.Column("alert_id", sa.BigInteger()),
+        sa.Column("event", sa.Text(), nullable=False),
         sa.Column("body", sa.JSON(), nullable=False),
         sa.Column("attempts", sa.Integer(), nullable=False),
+        sa.Column("created_ns", sa.BigInteger(), nullable=False),
         sa.Column("due_ns", sa.BigInteger()),
         sa.Column("delivered_ns", sa.BigInteger()),
         sa.Column("last_error", sa.Text()),
         sa.ForeignKeyConstraint(
-            ["alert_id"], ["alerts.id"], name="fk_webhook_deliveries_alert_id", ondelete="CASCADE"
+            ["webhook_id"], ["webhooks.id"], name="fk_webhook_deliveries_webhook_id", ondelete="CASCADE"
         ),
         sa.PrimaryKeyConstraint("id", name="pk_webhook_deliveries"),
         sqlite_autoincrement=True,
     )
     op.create_index("ix_webhook_deliveries_due_ns", "webhook_deliveries", ["due_ns"])
+    op.create_index(
+        "ix_webhook_deliveries_webhook_id_alert_id", "webhook_deliveries", ["webhook_id", "alert_id"]
+    )

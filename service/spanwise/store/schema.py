@@ -4,6 +4,7 @@ Every `*_ns` column is a UTC time in nanoseconds since 1970, and every range is 
 is never reused, and rows written through `Database.write` become visible in the order of their ids.
 """
 
+import time
 from typing import Any
 
 from sqlalchemy import (
@@ -174,12 +175,15 @@ events = _numbered(
     Index(None, "stream_id", "found_row"),
 )
 
-# A packed `Event`, which owes nothing to any calibration.
+# A packed `Event`, which owes nothing to any calibration. Retention counts from `stored_ns`, which is
+# empty for signals that are kept for good.
 event_signals = Table(
     "event_signals",
     metadata,
     _belongs("event_id", "events.id", key=True),
+    Column("stored_ns", BigInteger, default=time.time_ns),
     *_required(LargeBinary, "packed"),
+    Index(None, "stored_ns", "event_id"),
 )
 
 # One row for each channel that was found faulty in an event.
@@ -220,7 +224,7 @@ def _vehicle_columns() -> list[Column[Any]]:
     ]
 
 
-# `job_id` is set on a vehicle that came from an upload or a reprocessing, not from the live stream.
+# `job_id` is set on a vehicle that came from a reprocessing, not from a stream.
 vehicles = _numbered(
     "vehicles",
     *_vehicle_columns(),
@@ -230,12 +234,24 @@ vehicles = _numbered(
     Index(None, "event_id"),
 )
 
-# A job's results wait here until they are whole, and then move to `vehicles` in one transaction.
+# A job's results wait in these two tables until they are whole, and then replace those of their events.
+staged_events = Table(
+    "staged_events",
+    metadata,
+    _belongs("event_id", "events.id", key=True),
+    _belongs("job_id", "jobs.id"),
+    *_required(Flags, "flags"),
+    *_required(Integer, "vehicle_count"),
+    *_required(JSON, "faults"),
+    Index(None, "job_id", "event_id"),
+)
+
 staged_vehicles = _numbered(
     "staged_vehicles",
     *_vehicle_columns(),
     _belongs("job_id", "jobs.id"),
     Index(None, "job_id", "id"),
+    Index(None, "event_id"),
 )
 
 _STALE = text("packed IS NULL")
@@ -344,17 +360,31 @@ alerts = _numbered(
     *_optional(BigInteger, "cleared_ns", "acknowledged_ns"),
     *_optional(Text, "acknowledged_by"),
     Index(None, "site_id", "id"),
+    Index(None, "site_id", "cleared_ns"),
 )
 
+# Without a site it hears of all, and without `kinds` of every kind.
+webhooks = _numbered(
+    "webhooks",
+    Column("site_id", Text, ForeignKey("sites.id", ondelete="CASCADE")),
+    *_required(Text, "url", "secret"),
+    *_required(JSON, "kinds"),
+    *_required(BigInteger, "created_ns"),
+)
+
+# `due_ns` is empty once a delivery has been made or given up. A test has no alert.
 webhook_deliveries = _numbered(
     "webhook_deliveries",
-    _belongs("alert_id", "alerts.id"),
-    *_required(Text, "url"),
+    _belongs("webhook_id", "webhooks.id"),
+    *_optional(BigInteger, "alert_id"),
+    *_required(Text, "event"),
     *_required(JSON, "body"),
     *_required(Integer, "attempts"),
+    *_required(BigInteger, "created_ns"),
     *_optional(BigInteger, "due_ns", "delivered_ns"),
     *_optional(Text, "last_error"),
     Index(None, "due_ns"),
+    Index(None, "webhook_id", "alert_id"),
 )
 
 # What a periodic task must remember about a site between runs, under a name of its own.

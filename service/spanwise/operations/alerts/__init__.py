@@ -1,0 +1,1 @@
+"""Alerts: what raises them, and how they are stored, cleared and acknowledged."""
