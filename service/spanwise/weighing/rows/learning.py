@@ -14,7 +14,7 @@ from spanwise.weighing.influence import InfluenceLines
 from spanwise.weighing.rows.alignment import Grid, Passage, align, measure_lines
 from spanwise.weighing.rows.first_guess import gauge_rows, guess_crossing
 from spanwise.weighing.rows.model import RowModel
-from spanwise.weighing.rows.tracks import SHRINKAGE, whitening
+from spanwise.weighing.rows.tracks import whitening
 from spanwise.weighing.rows.weigher import RowWeigher
 from spanwise.weighing.types import BridgeMode, KnownRun, Weighing
 
@@ -100,7 +100,7 @@ def _measure(site: Site, runs: Sequence[KnownRun]) -> dict[_Path, _Track]:
     groups = dict(sorted(groups.items()))
     tracks = _aligned(groups, np.eye(len(site.columns("strain"))))
     # The first round shows which patterns of misfit are usual, and the second is not misled by them.
-    tracks = _aligned(groups, whitening(_scatter(tracks), SHRINKAGE))
+    tracks = _aligned(groups, whitening(_scatter(tracks)))
     return tracks
 
 

@@ -3,8 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from spanwise.weighing.rows.candidate import Candidate
 from spanwise.weighing.rows.editing import edit_axles
+from spanwise.weighing.rows.parting import Part, joined, parts
 from spanwise.weighing.rows.problem import Problem
 from spanwise.weighing.rows.refine import Fit, refine
 from spanwise.weighing.rows.scan import LineSpectra, Scan
@@ -13,18 +16,21 @@ from spanwise.weighing.rows.seeding import seed
 PACE_RANGE = 3.5
 MOST_STREAMS = 3
 MOST_VEHICLES = 10
-CLEAN_RATIO = 1.3
+CLEAN_RATIO = 1.5
+ON_TRACK_SHARE = 0.75
 PROMISING_SHARE = 0.3
 RESEEDINGS = 3
+CLEAR_MARGIN = 3.0
+WORTH_MORE_WORK = 10.0
 
 
 @dataclass(frozen=True, eq=False)
 class Explanation:
-    """`margins` says of each vehicle how much more the next best count of axles would cost."""
+    """A window's vehicles. Axles are certain if no other count or division of them is nearly as good."""
 
     problem: Problem
     candidates: tuple[Candidate, ...]
-    margins: tuple[float, ...]
+    axles_certain: tuple[bool, ...]
 
     @property
     def misfit_ratio(self) -> float:
@@ -36,28 +42,57 @@ def explain(problem: Problem, spectra: LineSpectra) -> Explanation:
     scan = Scan(spectra, problem.values * problem.weights[:, None], *paces)
     streams = [scan.best()[0][0]]
     best = _settled(problem, seed(problem, (), streams))
-    while len(streams) < MOST_STREAMS and problem.misfit_ratio(best.candidates) > CLEAN_RATIO:
+    while len(streams) < MOST_STREAMS and not _is_clean(problem, best):
         streams = scan.with_another(streams)
-        best = _cheaper(best, _settled(problem, seed(problem, (), streams)))
+        before, best = best, _cheaper(best, _settled(problem, seed(problem, (), streams), best.cost))
+        if best.cost > before.cost - WORTH_MORE_WORK:
+            break
     for _ in range(MOST_STREAMS):
         left = problem.without(best.candidates).values * problem.weights[:, None]
         stream, share = Scan(spectra, left, *paces).best()[0]
         if share < PROMISING_SHARE:
             break
-        before, best = best, _cheaper(best, _settled(problem, seed(problem, best.candidates, [stream])))
+        before, best = (
+            best,
+            _cheaper(best, _settled(problem, seed(problem, best.candidates, [stream]), best.cost)),
+        )
         if len(best.candidates) <= len(before.candidates):
             break
-    best, margins = edit_axles(problem, best)
-    best = refine(problem, best.candidates, rounds=12, enough=0.01)
-    return Explanation(problem, best.candidates, tuple(margins))
+    return _finished(problem, best)
 
 
-def _settled(problem: Problem, candidates: Sequence[Candidate]) -> Fit:
+def _finished(problem: Problem, fit: Fit) -> Explanation:
+    """Correct the axles, which may call for another division into vehicles."""
+    fit, margins = edit_axles(problem, fit)
+    found = parts(problem, fit.candidates)
+    if not all(_is_whole(part, fit) for part in found):
+        vehicles = [joined(problem, fit.candidates, part) for part in found]
+        fit, margins = edit_axles(problem, _pruned(problem, vehicles))
+        found = parts(problem, fit.candidates)
+    clear = {part.axles[0][0] for part in found if _is_whole(part, fit) and not part.doubtful}
+    certain = tuple(index in clear and margin >= CLEAR_MARGIN for index, margin in enumerate(margins))
+    return Explanation(problem, refine(problem, fit.candidates, rounds=12, enough=0.01).candidates, certain)
+
+
+def _is_whole(part: Part, fit: Fit) -> bool:
+    train = part.axles[0][0]
+    return part.axles == tuple((train, axle) for axle in range(len(fit.candidates[train].loads_t)))
+
+
+def _is_clean(problem: Problem, fit: Fit) -> bool:
+    """Two vehicles side by side can fit as one that is off every track."""
+    on_track = all(candidate.shares.max() > ON_TRACK_SHARE for candidate in fit.candidates)
+    return on_track and problem.misfit_ratio(fit.candidates) < CLEAN_RATIO
+
+
+def _settled(problem: Problem, candidates: Sequence[Candidate], to_beat: float = np.inf) -> Fit:
     """Refine the motions and look for the axles again in turn, since each sharpens the other."""
     best = _pruned(problem, candidates)
     for _ in range(RESEEDINGS):
+        if best.cost > to_beat - 1 and len(best.candidates) < 2:
+            break
         before, best = best, _cheaper(best, _pruned(problem, seed(problem, best.candidates)))
-        if before.cost - best.cost < 10:
+        if before.cost - best.cost < WORTH_MORE_WORK:
             break
     return best
 

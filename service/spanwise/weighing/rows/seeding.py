@@ -7,8 +7,10 @@ import numpy as np
 from scipy import linalg, optimize
 
 from spanwise.arrays import Floats
+from spanwise.weighing.detectors.grouping import LONGEST_SPACING_M
 from spanwise.weighing.rows.candidate import Candidate
 from spanwise.weighing.rows.motion import Motion
+from spanwise.weighing.rows.parting import joined, parts, passing
 from spanwise.weighing.rows.problem import CLOSEST_AXLES_M, Problem
 from spanwise.weighing.rows.scan import Stream
 
@@ -16,10 +18,7 @@ COMB_M = 0.4
 MOST_TEETH = 400
 LIGHTEST_AXLE_T = 0.15
 LIGHTEST_AXLE_SHARE = 0.05
-LONGEST_SPACING_M = 12.5
-LONGEST_WHEELBASE_M = 26.0
-CAR_AXLE_T = 1.4
-CAR_GAP_M = 5.0
+NEARBY_M = 10.0
 
 
 def seed(problem: Problem, known: Sequence[Candidate], streams: Sequence[Stream] = ()) -> list[Candidate]:
@@ -32,11 +31,10 @@ def seed(problem: Problem, known: Sequence[Candidate], streams: Sequence[Stream]
     design = np.concatenate([problem.sharpened(comb.unit_responses(problem.tracks)) for comb in combs])
     loads_t = non_negative(design @ design.T, design @ problem.left(()))
     each = np.split(loads_t, np.cumsum([len(comb.behind_m) for comb in combs])[:-1])
-    return [
-        vehicle
-        for comb, teeth_t in zip(combs, each, strict=True)
-        for vehicle in _vehicles(problem, comb, *_gathered(comb.behind_m, teeth_t))
-    ]
+    gathered = [_gathered(comb.behind_m, teeth_t) for comb, teeth_t in zip(combs, each, strict=True)]
+    trains = [comb.with_axles(*axles) for comb, axles in zip(combs, gathered, strict=True) if len(axles[0])]
+    vehicles = [joined(problem, trains, part) for part in parts(problem, trains)]
+    return [vehicle.with_axles(*_gathered(vehicle.behind_m, vehicle.loads_t)) for vehicle in vehicles]
 
 
 def non_negative(normal: Floats, right: Floats) -> Floats:
@@ -64,12 +62,10 @@ def _comb(problem: Problem, candidate: Candidate, known: Sequence[Candidate]) ->
         first_m = max(first_m, -LONGEST_SPACING_M)
         last_m = min(last_m, candidate.behind_m[-1] + LONGEST_SPACING_M)
     behind_m = np.arange(first_m, last_m, max(COMB_M, (last_m - first_m) / MOST_TEETH))
-    times_s = problem.window.times_s
-    passing_s = candidate.motion.when(behind_m + length_m / 2, times_s)
+    teeth_s = passing(problem, replace(candidate, behind_m=behind_m))
 
     def apart_s(other: Candidate) -> Floats:
-        axles_s = other.motion.when(other.behind_m + length_m / 2, times_s)
-        return np.asarray(np.abs(passing_s[:, None] - axles_s).min(axis=1))
+        return np.asarray(np.abs(teeth_s[:, None] - passing(problem, other)).min(axis=1))
 
     own = np.ones(len(behind_m), dtype=bool)
     for other in known:
@@ -92,33 +88,8 @@ def _gathered(behind_m: Floats, loads_t: Floats) -> tuple[Floats, Floats]:
         behind_m[pair] += gaps_m[pair] * loads_t[pair + 1] / sums_t[pair]
         loads_t[pair] = sums_t[pair]
         behind_m, loads_t = np.delete(behind_m, pair + 1), np.delete(loads_t, pair + 1)
-    near = np.abs(behind_m[:, None] - behind_m) < LONGEST_SPACING_M
+    near = np.abs(behind_m[:, None] - behind_m) < NEARBY_M
     kept = loads_t > np.maximum(
         LIGHTEST_AXLE_T, LIGHTEST_AXLE_SHARE * (near * loads_t).max(axis=1, initial=0)
     )
     return behind_m[kept], loads_t[kept]
-
-
-def _vehicles(problem: Problem, comb: Candidate, behind_m: Floats, loads_t: Floats) -> list[Candidate]:
-    """Part a train of axles into vehicles, each with a motion of its own."""
-    if not len(loads_t):
-        return []
-    if (cut := parting(behind_m, loads_t)) is not None:
-        parts = slice(cut), slice(cut, None)
-        return [found for part in parts for found in _vehicles(problem, comb, behind_m[part], loads_t[part])]
-    vehicle = comb.with_axles(behind_m, loads_t)
-    way_m = problem.tracks.length_m + vehicle.behind_m[-1]
-    return [replace(vehicle, motion=Motion.through(problem.window.times_s, vehicle.motion.travel_m, way_m))]
-
-
-def parting(behind_m: Floats, loads_t: Floats) -> int | None:
-    """The first axle of a second vehicle, if these axles cannot be one."""
-    gaps_m = np.diff(behind_m)
-    if not len(gaps_m):
-        return None
-    if gaps_m.max() > LONGEST_SPACING_M or behind_m[-1] - behind_m[0] > LONGEST_WHEELBASE_M:
-        return int(np.argmax(gaps_m)) + 1
-    for cut in np.flatnonzero(gaps_m > CAR_GAP_M) + 1:
-        if min(loads_t[:cut].max(), loads_t[cut:].max()) < CAR_AXLE_T:
-            return int(cut)
-    return None

@@ -1,6 +1,6 @@
 """The tracks' influence lines, seen through a few well-chosen blends of the gauges."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -9,28 +9,31 @@ import numpy as np
 from spanwise.arrays import Floats, Mask
 from spanwise.weighing.influence import interpolate
 from spanwise.weighing.rows.model import RowModel
+from spanwise.weighing.types import BridgeMode
 
-SHRINKAGE = 0.1
+SHRINKAGE = 0.03
+UNKNOWN_RINGING_S = 0.7
 MOST_CHANNELS = 12
 NEGLIGIBLE_SHARE = 3e-4
 FELT_SHARE = 0.15
 
 
-def whitening(scatter: Floats, shrinkage: float) -> Floats:
+def whitening(scatter: Floats) -> Floats:
     """Blends of the gauges in which the usual misfits are alike in size and independent.
 
     Ringing and wander within a lane each move the gauges in a pattern of their own, and this plays such
-    patterns down. A few runs cannot show every pattern, so `shrinkage` of the mean is added to all.
+    patterns down. A few runs cannot show every pattern, so a little of the mean is added to all.
     """
     variances, patterns = np.linalg.eigh(scatter)
-    return np.asarray(patterns / np.sqrt(variances.clip(0) + shrinkage * variances.mean() + 1e-12))
+    return np.asarray(patterns / np.sqrt(variances.clip(0) + SHRINKAGE * variances.mean() + 1e-12))
 
 
 @dataclass(frozen=True, eq=False)
 class Tracks:
     """Lines of shape (grid points, tracks, channels), where channels are `strains @ mixing`.
 
-    `usual_misfit` is the share of the channels' squares that a good fit leaves.
+    The first `lanes` tracks are lanes. `usual_misfit` is the share of the channels' squares that a good fit
+    leaves, and `ringing_s` is the time constant with which the bridge's vibration dies.
     """
 
     lines: Floats
@@ -38,25 +41,36 @@ class Tracks:
     start_m: float
     step_m: float
     length_m: float
+    lanes: int
     usual_misfit: float
+    ringing_s: float
 
     @classmethod
-    def of_gauges(cls, model: RowModel, length_m: float) -> Self:
+    def of_gauges(cls, model: RowModel, length_m: float, mode: BridgeMode | None) -> Self:
         """Every gauge as it is."""
-        lines, usual = model.tracks, float(np.trace(model.scatter))
-        return cls(lines, np.eye(lines.shape[2]), model.lines.start_m, model.lines.step_m, length_m, usual)
+        decay_per_s = 2 * np.pi * mode.frequency_hz * mode.damping_ratio if mode else 1 / UNKNOWN_RINGING_S
+        return cls(
+            lines=model.tracks,
+            mixing=np.eye(len(model.scatter)),
+            start_m=model.lines.start_m,
+            step_m=model.lines.step_m,
+            length_m=length_m,
+            lanes=len(model.lines.lanes),
+            usual_misfit=float(np.trace(model.scatter)),
+            ringing_s=1 / max(decay_per_s, 0.5),
+        )
 
-    def blended(self, scatter: Floats, sound: Mask, shrinkage: float) -> "Tracks":
+    def blended(self, scatter: Floats, sound: Mask) -> Self:
         """The whitened blends of the sound gauges that carry the lines."""
         mixing = np.zeros((len(sound), sound.sum()))
-        mixing[sound] = whitening(scatter[np.ix_(sound, sound)], shrinkage)
+        mixing[sound] = whitening(scatter[np.ix_(sound, sound)])
         flat = self.lines.reshape(-1, len(sound)) @ mixing
         powers, patterns = np.linalg.eigh(flat.T @ flat)
         kept = min(MOST_CHANNELS, int(np.sum(powers > NEGLIGIBLE_SHARE * powers.sum())))
         mixing = mixing @ patterns[:, len(powers) - kept :]
         lines = self.lines @ mixing
         usual = np.trace(mixing.T @ scatter @ mixing) * np.sum(self.lines**2) / np.sum(lines**2)
-        return Tracks(lines, mixing, self.start_m, self.step_m, self.length_m, float(usual))
+        return replace(self, lines=lines, mixing=mixing, usual_misfit=float(usual))
 
     @property
     def count(self) -> int:

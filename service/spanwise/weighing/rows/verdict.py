@@ -12,14 +12,10 @@ from spanwise.weighing.rows.model import RowModel
 from spanwise.weighing.types import Weighing
 
 POOR_FIT_RATIO = 2.5
-CLEAR_MARGIN = 4.0
 ASTRIDE_SHARE = 0.35
 FAR_OFF_TRACK_SHARE = 0.6
 WIDEST_SOUND_INTERVAL = 0.2
 FINEST_INTERVAL_T = 0.5
-LONGEST_USUAL_WHEELBASE_M = 22.0
-QUEUE_M_S = 8.0
-QUEUE_GAP_M = 4.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +27,7 @@ class Evidence:
     exit_s: float
     whole: bool
     misfit_ratio: float
-    axle_margin: float
+    axles_certain: bool
     gvw_sd_t: float
     condition_number: float
 
@@ -53,7 +49,7 @@ class Judge:
             Flag.INCOMPLETE: not evidence.whole,
             Flag.POOR_FIT: evidence.misfit_ratio > POOR_FIT_RATIO,
             Flag.LANE_UNCERTAIN: not lane_is_clear,
-            Flag.AXLES_UNCERTAIN: evidence.axle_margin < CLEAR_MARGIN or _odd_layout(vehicle, speed_m_s),
+            Flag.AXLES_UNCERTAIN: not evidence.axles_certain or len(vehicle.loads_t) < 2,
             Flag.ILL_CONDITIONED: 2 * evidence.gvw_sd_t
             > max(WIDEST_SOUND_INTERVAL * gvw_t, FINEST_INTERVAL_T),
         }
@@ -88,10 +84,3 @@ def lane_shares(tracks: Floats, lanes: int) -> Floats:
     flat = tracks.transpose(0, 2, 1).reshape(-1, tracks.shape[1])
     shares = np.linalg.lstsq(flat[:, :lanes], flat, rcond=None)[0].T.clip(0)
     return np.asarray(shares / shares.sum(axis=1, keepdims=True).clip(1e-9))
-
-
-def _odd_layout(vehicle: Candidate, speed_m_s: float) -> bool:
-    """One axle is no vehicle, and in a queue two vehicles can stand as close as the axles of one."""
-    wide_gaps = np.sum(np.diff(vehicle.behind_m) > QUEUE_GAP_M)
-    queued = speed_m_s < QUEUE_M_S and wide_gaps > 1
-    return len(vehicle.behind_m) < 2 or vehicle.behind_m[-1] > LONGEST_USUAL_WHEELBASE_M or bool(queued)

@@ -7,6 +7,7 @@ import numpy as np
 from spanwise.arrays import Floats, Mask
 from spanwise.event import Event
 from spanwise.site import Site
+from spanwise.weighing.detectors.grouping import LONGEST_SPACING_M
 from spanwise.weighing.rows.candidate import Candidate
 from spanwise.weighing.rows.framing import frame, moving_clock, stops
 from spanwise.weighing.rows.loads import Loaded, fitted_loads, plain_loads
@@ -15,15 +16,15 @@ from spanwise.weighing.rows.motion import places_m, rising
 from spanwise.weighing.rows.problem import Problem
 from spanwise.weighing.rows.scan import LineSpectra
 from spanwise.weighing.rows.search import Explanation, explain
-from spanwise.weighing.rows.seeding import LONGEST_SPACING_M
-from spanwise.weighing.rows.tracks import SHRINKAGE, Tracks
+from spanwise.weighing.rows.tracks import Tracks
 from spanwise.weighing.rows.verdict import Evidence, Judge
 from spanwise.weighing.rows.window import Window, block_means, extended
 from spanwise.weighing.types import BridgeMode, EventFit, Solver
 
-AXLE_REACH_M = 0.7
+AXLE_REACH_M = 1.0
 LOAD_REACH_M = 1e-3
-LOAD_SHRINKAGE = 1.0
+LIGHTEST_VEHICLE_T = 0.4
+LONG_SPACING_M = 10.0
 FEWEST_ROWS = 8
 RETRY_RATIO = 1.6
 SLOW_M_S = 10.0
@@ -32,11 +33,10 @@ LEAD_M = 3.0
 
 @dataclass(frozen=True, eq=False)
 class _View:
-    """The lines as the sound gauges see them: blended for finding axles, and for weighing them."""
+    """The lines as the sound gauges see them."""
 
     sound: Mask
-    for_axles: Tracks
-    for_loads: Tracks
+    tracks: Tracks
     spectra: LineSpectra
 
 
@@ -48,6 +48,7 @@ class _Rest:
     static: Floats
     noise: Floats
     rate_hz: float
+    opens_stream: bool
 
     def problem(self, window: Window, tracks: Tracks, reach_m: float) -> Problem:
         explained = block_means(self.static[: int(np.ceil(window.edges[-1]))], window.edges)
@@ -62,7 +63,7 @@ class RowWeigher:
     ) -> None:
         self._site, self._solver = site, solver
         self._columns = site.columns("strain")
-        self._gauges = Tracks.of_gauges(model, site.length_m)
+        self._gauges = Tracks.of_gauges(model, site.length_m, mode)
         self._scatter = np.array(model.scatter)
         self._judge = Judge(site, model)
         self._all_sound = self._view(np.ones(len(self._columns), dtype=bool))
@@ -77,7 +78,9 @@ class RowWeigher:
         view = self._all_sound if usable.all() else self._view(usable)
         noise, start = np.where(usable, event.noise[self._columns], 0.0), 0
         while len(strains) - start >= FEWEST_ROWS:
-            rest = _Rest(strains[start:], static[start:], noise, event.rate_hz)
+            rest = _Rest(
+                strains[start:], static[start:], noise, event.rate_hz, event.start_index + start == 0
+            )
             explanation = self._explain(rest, view)
             finished, advance = self._finished(explanation, len(rest.strains))
             for evidence in self._evidence(explanation, finished, rest, view, start / event.rate_hz):
@@ -87,19 +90,18 @@ class RowWeigher:
         return EventFit(tuple(sorted(found, key=lambda weighing: weighing.entry_s)), static)
 
     def _view(self, sound: Mask) -> _View:
-        for_axles = self._gauges.blended(self._scatter, sound, SHRINKAGE)
-        for_loads = self._gauges.blended(self._scatter, sound, LOAD_SHRINKAGE)
-        return _View(sound, for_axles, for_loads, LineSpectra(for_axles))
+        tracks = self._gauges.blended(self._scatter, sound)
+        return _View(sound, tracks, LineSpectra(tracks))
 
     def _explain(self, rest: _Rest, view: _View) -> Explanation:
         """Explain the next window, on other clocks too if slow traffic does not fit the first."""
 
         def on(window: Window) -> Explanation:
-            return explain(rest.problem(window, view.for_axles, AXLE_REACH_M), view.spectra)
+            return explain(rest.problem(window, view.tracks, AXLE_REACH_M), view.spectra)
 
         def framed(clock: Floats) -> Window:
             left = rest.strains - rest.static
-            return frame(rest.strains, left, clock, rest.rate_hz, view.for_axles, view.spectra)
+            return frame(rest.strains, left, clock, rest.rate_hz, view.tracks, view.spectra)
 
         even = framed(np.arange(len(rest.strains) + 1.0))
         clock = moving_clock(rest.strains, rest.noise, rest.rate_hz)
@@ -136,6 +138,8 @@ class RowWeigher:
         found = []
         for index in finished:
             vehicle = loaded.candidates[index]
+            if abs(vehicle.loads_t.sum()) < LIGHTEST_VEHICLE_T:
+                continue
             ends_m = np.array([0.0, self._site.length_m + vehicle.behind_m[-1]])
             entry_s, exit_s = vehicle.motion.when(ends_m, times_s).tolist()
             on = (times_s >= entry_s) & (times_s <= exit_s)
@@ -143,9 +147,9 @@ class RowWeigher:
                 vehicle=vehicle,
                 entry_s=start_s + entry_s,
                 exit_s=start_s + exit_s,
-                whole=self._is_whole(vehicle, start_s > 0),
+                whole=self._is_whole(vehicle, rest.opens_stream),
                 misfit_ratio=problem.misfit_ratio(explanation.candidates, on),
-                axle_margin=explanation.margins[index],
+                axles_certain=explanation.axles_certain[index],
                 gvw_sd_t=loaded.gvw_sd_t[index],
                 condition_number=loaded.condition_number,
             )
@@ -156,14 +160,16 @@ class RowWeigher:
         window, vehicles = explanation.problem.window, explanation.candidates
         if self._solver == "moses":
             return plain_loads(rest.problem(window, self._gauges, LOAD_REACH_M), vehicles, view.sound)
-        return fitted_loads(rest.problem(window, view.for_loads, LOAD_REACH_M), vehicles)
+        return fitted_loads(rest.problem(window, view.tracks, LOAD_REACH_M), vehicles)
 
-    def _is_whole(self, vehicle: Candidate, later: bool) -> bool:
+    def _is_whole(self, vehicle: Candidate, opens_stream: bool) -> bool:
         """Whether the window starts before the gauges feel the vehicle, and ends after."""
         felt_m = self._gauges.felt_m(vehicle.track)
         first_m, last_m = felt_m if vehicle.forward else self._site.length_m - felt_m[::-1]
+        # Before a recording starts, a whole axle can have crossed unseen.
+        lead_m = max(LONG_SPACING_M - (last_m - first_m), 0.0) if opens_stream else 0.0
         travel_m = vehicle.motion.travel_m
-        return bool(travel_m[0] < first_m - 0.5 and travel_m[-1] - vehicle.behind_m[-1] > last_m)
+        return bool(travel_m[0] < first_m - lead_m and travel_m[-1] - vehicle.behind_m[-1] > last_m)
 
     def _add_response(self, static: Floats, evidence: Evidence, window: Window, start: int) -> None:
         vehicle, gauges = evidence.vehicle, self._gauges
