@@ -95,6 +95,11 @@ class Site(Settings):
         return sum(self.spans_m)
 
     @property
+    def usual_frequency_hz(self) -> float:
+        """The rule of thumb for a road bridge's first frequency, for use until it is measured."""
+        return 100 / max(self.spans_m)
+
+    @property
     def lane_ids(self) -> tuple[int, ...]:
         return tuple(lane.id for lane in self.lanes)
 

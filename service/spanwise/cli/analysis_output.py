@@ -84,7 +84,8 @@ def _print_summary(analysis: Analysis) -> None:
         [[summary.count, cutoffs, *(number(value, 3) for value in (summary.mean, summary.sd, summary.max))]],
     )
     print_table(
-        f"The highest DAFs: mean {number(summary.highest_mean_daf, 2)} at {number(summary.highest_mean_gvw_t, 1)} t",
+        f"The highest DAFs: mean {number(summary.highest_mean_daf, 2)} "
+        f"at {number(summary.highest_mean_gvw_t, 1)} t",
         ["Entry s", "DAF", "Gross t", "Gross × DAF t"],
         (
             [

@@ -109,11 +109,15 @@ def analyze(
     )
 
 
+def as_paths(files: Files) -> list[Path]:
+    return [Path(file) for file in ([files] if isinstance(files, str | Path) else files)]
+
+
 def read_events(
     site: Site, files: Files, options: ReadOptions, progress: Callable[[float], None], notes: list[str]
 ) -> Iterator[tuple[Recording, Event]]:
     """The events of each file in turn. What the reader has to say is added to `notes`."""
-    paths = [Path(file) for file in ([files] if isinstance(files, str | Path) else files)]
+    paths = as_paths(files)
     streams = 1 if options.join else len(paths)
     for done, recording in enumerate(open_streams(paths, site, options)):
         segmenter = Segmenter(site, recording.rate_hz)

@@ -1,23 +1,25 @@
 """Calibration from files, and calibration files."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from spanwise.errors import InputError
 from spanwise.event import Event
-from spanwise.offline.analysis import Files, read_events
+from spanwise.offline.analysis import Files, as_paths, read_events
 from spanwise.pipeline import calibrate as learning
 from spanwise.recordings.options import AUTOMATIC, ReadOptions
+from spanwise.recordings.reader import open_streams
 from spanwise.recordings.run_list import read_run_list
 from spanwise.site import Site
 from spanwise.weighing.calibration import Calibration
-from spanwise.weighing.types import KnownRun
+from spanwise.weighing.types import BridgeMode, KnownRun
 
 LARGEST_FILE_BYTES = 50 * 2**20
 READING_SHARE = 0.3
+MODE_FROM_S = 300.0
 
 
 def calibrate(
@@ -30,10 +32,9 @@ def calibrate(
     """Learn a site's influence lines from the crossings that a run list names."""
     notes: list[str] = []
     runs = read_runs(site, Path(run_list), options, lambda done: progress(READING_SHARE * done), notes)
+    mode = _mode(site, [run.path for run in read_run_list(run_list, options)], options)
     try:
-        calibration = learning.calibrate(
-            site, runs, lambda done: progress(READING_SHARE + (1 - READING_SHARE) * done)
-        )
+        calibration = learning.calibrate(site, runs, _after_reading(progress), mode)
     except InputError as error:
         raise InputError(f"{run_list}: {error}") from error
     return _with_notes(calibration, notes)
@@ -49,10 +50,27 @@ def calibrate_from_traffic(
     """Learn a site's influence lines from ordinary traffic. The site needs axle detectors."""
     notes: list[str] = []
     found = read_events(site, files, options, lambda done: progress(READING_SHARE * done), notes)
-    calibration = learning.calibrate_from_traffic(
-        site, (event for _, event in found), lambda done: progress(READING_SHARE + (1 - READING_SHARE) * done)
-    )
-    return _with_notes(calibration, notes)
+    events, mode = (event for _, event in found), _mode(site, as_paths(files), options)
+    return _with_notes(learning.calibrate_from_traffic(site, events, _after_reading(progress), mode), notes)
+
+
+def _after_reading(progress: Callable[[float], None]) -> Callable[[float], None]:
+    return lambda done: progress(READING_SHARE + (1 - READING_SHARE) * done)
+
+
+def _mode(site: Site, paths: Sequence[Path], options: ReadOptions) -> BridgeMode | None:
+    """The first mode from the start of the recordings, with the ringing between their events."""
+
+    def stretches() -> Iterator[Event]:
+        seconds = 0.0
+        for recording in open_streams(paths, site, options):
+            for chunk in recording.chunks():
+                yield Event(0, recording.rate_hz, chunk, np.zeros(chunk.shape[1]), (0, len(chunk)))
+                seconds += len(chunk) / recording.rate_hz
+                if seconds > MODE_FROM_S:
+                    return
+
+    return learning.find_mode(site, stretches()) if site.columns("strain") else None
 
 
 def _with_notes(calibration: Calibration, notes: list[str]) -> Calibration:

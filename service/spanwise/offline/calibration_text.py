@@ -38,7 +38,8 @@ def statements(calibration: Calibration) -> list[str]:
     if reference:
         lines.append(
             f"Weights are scaled so that the steer axle of lorries with {reference.axles} axles averages "
-            f"{reference.steer_axle_t:g} t. They are only as right as that figure, and carry the flag reference_scaled."
+            f"{reference.steer_axle_t:g} t. They are only as right as that figure, "
+            "and carry the flag reference_scaled."
         )
     elif len({run.static for run in calibration.runs}) == 1:
         lines.append(

@@ -85,7 +85,7 @@ class _Calibrated:
         self._lane_gauges = LaneGauges(site, calibration.lines)
         method, mode = calibration.method, calibration.mode
         self._frequency_hz = mode.frequency_hz if mode else None
-        self.weigher = (
+        self._weigher = (
             DetectorWeigher(site, method, mode, solver)
             if isinstance(method, DetectorModel)
             else RowWeigher(site, method, mode, solver)
@@ -118,7 +118,7 @@ class _Calibrated:
         """Weigh, and weigh again without any gauge that contradicts the others."""
         event, sound = screened.event, screened.sound
         measured = event.values[:, self._gauges]
-        fit = self.weigher.weigh(event, sound)
+        fit = self._weigher.weigh(event, sound)
         for _ in range(MOST_REFITS):
             culprit = quality.worst_gauge(
                 measured, fit.static, sound[self._gauges], event.noise[self._gauges]
@@ -127,11 +127,11 @@ class _Calibrated:
                 break
             column = self._gauges[culprit[0]]
             sound[column], screened.faults[column] = False, culprit[1]
-            fit = self.weigher.weigh(event, sound)
+            fit = self._weigher.weigh(event, sound)
         used = sound[self._gauges]
         weights = self._lane_gauges.everything(used)
         total = fit.static @ weights
-        period_rows = event.rate_hz / (self._frequency_hz or 100 / self._calibration.span_m)
+        period_rows = event.rate_hz / (self._frequency_hz or self._site.usual_frequency_hz)
         misfit = quality.slow_misfit(measured @ weights, total, period_rows)
         allowed = quality.UNEXPLAINED_T * self._lane_gauges.peak_per_t(weights)
         nearby = quality.nearby_peak(total, event.rate_hz)

@@ -31,15 +31,21 @@ MOST_TRAFFIC_VALUES = 12_000_000
 
 
 def calibrate(
-    site: Site, runs: Sequence[KnownRun], progress: Callable[[float], None] = lambda fraction: None
+    site: Site,
+    runs: Sequence[KnownRun],
+    progress: Callable[[float], None] = lambda fraction: None,
+    mode: BridgeMode | None = None,
 ) -> Calibration:
-    """Influence lines from the runs of known vehicles, graded by cross-validation."""
+    """Influence lines from the runs of known vehicles, graded by cross-validation.
+
+    Pass `mode` if it is known: events often end too soon after the vehicle to show the bridge ringing.
+    """
     _check_runs(site, runs)
     events, notes = _usable(site, [run.event for run in runs], [run.name for run in runs])
     runs = [replace(run, event=event) for run, event in zip(runs, events, strict=True) if event]
     if all(run.lane is None for run in runs):
         raise InputError("; ".join([*notes, "no usable run lies within a lane; record and list such runs"]))
-    mode = _mode(site, [run.event for run in runs])
+    mode = mode or find_mode(site, [run.event for run in runs])
     learn = known_runs.learn if detector_pairs(site) else rows.learn
     method, held_out = learn(site, runs, mode, progress)
     corrections, checked = _cross_validate(site, runs, held_out)
@@ -51,9 +57,12 @@ def calibrate(
 
 
 def calibrate_from_traffic(
-    site: Site, events: Iterable[Event], progress: Callable[[float], None] = lambda fraction: None
+    site: Site,
+    events: Iterable[Event],
+    progress: Callable[[float], None] = lambda fraction: None,
+    mode: BridgeMode | None = None,
 ) -> Calibration:
-    """Influence lines from ordinary traffic, scaled by `site.reference`. It stops reading at enough events."""
+    """Influence lines from ordinary traffic, scaled by `site.reference`. Stops at enough events."""
     if not detector_pairs(site) or not site.columns("strain"):
         raise InputError(
             f"site {site.id} needs gauges and a pair of axle detectors to learn from traffic; "
@@ -70,7 +79,7 @@ def calibrate_from_traffic(
     clean = [event for event in usable if event]
     if not clean:
         raise InputError("the recordings hold no traffic free of faults; record more, and check the sensors")
-    mode = _mode(site, clean)
+    mode = mode or find_mode(site, clean)
     method = learn_from_traffic(site, clean, mode, progress)
     return _calibration(site, method, mode, notes).model_copy(update={"reference": site.reference})
 
@@ -124,7 +133,8 @@ def _usable(
     for column in broken:
         if site.channels[column].kind != "strain" or set(site.columns("strain")) <= set(broken):
             raise InputError(
-                f"{site.channels[column].id} is faulty in most recordings; repair it, or remove it from the site file"
+                f"{site.channels[column].id} is faulty in most recordings; "
+                "repair it, or remove it from the site file"
             )
     notes = [
         f"gauge {site.channels[column].id} is faulty in most recordings and is not used" for column in broken
@@ -151,7 +161,7 @@ def _spoilt_by(site: Site, screened: Screened, broken: Sequence[int]) -> str | N
     return None
 
 
-def _mode(site: Site, events: Sequence[Event]) -> BridgeMode | None:
+def find_mode(site: Site, events: Iterable[Event]) -> BridgeMode | None:
     found = first_mode(site, events)
     return BridgeMode(frequency_hz=found[0], damping_ratio=found[1]) if found else None
 
@@ -164,7 +174,7 @@ def _cross_validate(
     table = {
         index: (sum(run.axle_loads_t), weighing.gvw_t, weighing.speed_m_s, heat_c[index])
         for index, (run, weighing) in enumerate(zip(runs, held_out, strict=True))
-        if weighing and run.lane is not None
+        if weighing and run.lane is not None and len(weighing.axle_loads_t) == len(run.axle_loads_t)
     }
     _check_agreement({runs[index].name: row[1] / row[0] for index, row in table.items()})
 

@@ -55,6 +55,7 @@ class _State:
     steepest: float = 0.0
     still_frames: int = 0
     rests: int = 0
+    has_moved_on: bool = False
 
 
 class Segmenter:
@@ -66,8 +67,8 @@ class Segmenter:
     def __init__(self, site: Site, rate_hz: float) -> None:
         self._site, self._rate_hz = site, rate_hz
         self._gauges = np.array(site.columns("strain") or site.columns("deflection"), dtype=int)
-        # A span of L metres rings at about 100 / L Hz, and the window must hold a few such periods.
-        self._levels = Levels(rate_hz, len(site.channels), max(0.6, max(site.spans_m) / 30))
+        # The window must hold a few periods of the bridge's ringing.
+        self._levels = Levels(rate_hz, len(site.channels), max(0.6, 3.3 / site.usual_frequency_hz))
         # One gauge in six may be faulty without opening an event, or keeping it open.
         self._rank = -1 if len(self._gauges) < 3 else -2 - len(self._gauges) // 12
         in_microstrain = all(site.channels[gauge].unit == "microstrain" for gauge in self._gauges)
@@ -197,6 +198,8 @@ class Segmenter:
             state.steepest = max(state.steepest, move)
         is_still = move < max(STILL_WANDERS * state.wander, 0.003 * state.peak)
         state.still_frames = state.still_frames + 1 if is_still else 0
+        if state.rests and self._size(level - state.resting_level) > 0.2 * state.peak:
+            state.has_moved_on = True
         if is_still:
             still_s = state.still_frames * self._levels.frame_s
             tolerance = self._zero_tolerance(trigger, still_s)
@@ -234,8 +237,9 @@ class Segmenter:
         """A level away from zero takes its place if it lasts, keeps coming back, or is less than no load."""
         state = self._state
         if state.still_frames == 1:
-            same = state.rests > 0 and self._size(level - state.resting_level) < tolerance / 2
-            state.rests, state.resting_level = state.rests + 1 if same else 1, level.copy()
+            is_same = state.rests > 0 and self._size(level - state.resting_level) < tolerance / 2
+            state.rests = state.rests + state.has_moved_on if is_same else 1
+            state.resting_level, state.has_moved_on = level.copy(), False
         return still_s >= PARKED_AFTER_S or state.rests >= 4 or (still_s >= 1.0 and self._is_relief(level))
 
     def _is_relief(self, level: Floats) -> bool:

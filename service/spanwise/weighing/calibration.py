@@ -131,7 +131,7 @@ class Calibration(Settings):
         for lane in self.lines.lanes:
             if lane not in paired:
                 raise InputError(
-                    f"the site file lacks the calibration's lane {lane}; restore it, or calibrate again"
+                    f"the site file lacks the calibrated lane {lane}; restore it, or calibrate again"
                 )
 
     def to_json(self) -> str:

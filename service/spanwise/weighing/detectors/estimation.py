@@ -26,7 +26,10 @@ from spanwise.weighing.types import BridgeMode
 # Real lines do not end at the supports.
 OVERHANG_M = 2.0
 LINE_STEP_M = 0.25
-LINE_SMOOTHING_M = 0.2
+LINE_SMOOTHING_SPANS = 0.028
+# The first mode's share of the mid-span moment under one axle.
+FIRST_MODE_SHARE = 8 / np.pi**2
+START_WIDTH_M = 0.6
 PULSE_STEP_M = 0.1
 PULSE_SMOOTHING_M = 0.05
 # Sideways shifts between gauges that calibration runs are too few, or too tidy, to show.
@@ -151,8 +154,18 @@ def estimate_model(
         lines=InfluenceLines.from_arrays(line_grid_m, lines),
         pulses=InfluenceLines.from_arrays(pulse_grid_m, pulses),
         lanes=lanes,
+        inertia_share=_inertia_share(site, crossings, mode),
     )
     return model, refined
+
+
+def _inertia_share(site: Site, crossings: Sequence[Crossing], mode: BridgeMode | None) -> float:
+    """A force moving over a span raises the first mode by 1 / (1 - α²), with α = v / (2 f L) (Frýba)."""
+    if mode is None:
+        return 0.0
+    speeds_m_s = np.array([crossing.speed_m_s for crossing in crossings])
+    squares = (speeds_m_s / (2 * mode.frequency_hz * max(site.spans_m))) ** 2
+    return min(FIRST_MODE_SHARE * float(squares.mean()), 0.05)
 
 
 def rescaled(model: DetectorModel, factors: dict[int, float]) -> DetectorModel:
@@ -266,7 +279,7 @@ def _fit_lines(site: Site, x_m: Floats, crossings: Sequence[Crossing], mode: Bri
     lines = {
         place_m: equations.solve(
             LINE_STEP_M,
-            LINE_SMOOTHING_M,
+            LINE_SMOOTHING_SPANS * site.span_at_m(place_m),
             ((np.array([0, place_m, site.length_m]) - x_m[0]) / LINE_STEP_M).tolist(),
         )
         for place_m in set(places_m)

@@ -10,17 +10,22 @@ from spanwise.flags import Flag
 from spanwise.site import Site
 from spanwise.weighing.detectors.grouping import split_vehicles
 from spanwise.weighing.detectors.model import LaneModel, detector_pairs
-from spanwise.weighing.detectors.pairing import Passage, pair_peaks
-from spanwise.weighing.detectors.peaks import LIGHTEST_AXLE_T, Peaks, cleaning_weights, find_peaks
+from spanwise.weighing.detectors.pairing import Passage, adopt_strays, pair_peaks
+from spanwise.weighing.detectors.peaks import (
+    HEAVY_AXLE_T,
+    LIGHTEST_AXLE_T,
+    Peaks,
+    cleaning_weights,
+    find_peaks,
+)
 from spanwise.weighing.detectors.pulses import PulseFitter, running_sums
 from spanwise.weighing.detectors.track import Track, fit_track
 from spanwise.weighing.influence import InfluenceLines
 
 # The same axles seen in two lanes: below this ratio of heights the weaker is only cross-talk.
 ASTRIDE_RATIO = 0.3
-# What cleaning leaves of a pulse in another lane, or of ringing.
-LEFT_OVER = 0.04
-HEAVY_AXLE_T = 1.5
+RINGING_LEFT = 0.04
+CROSS_TALK_LEFT = 0.1
 
 
 class LaneFinder:
@@ -53,14 +58,17 @@ class LaneFinder:
             for gain in [model.height_per_t]
         ]
 
-    def tracks(self, signals: Floats, peaks: list[Peaks], rate_hz: float) -> list[Track]:
+    def tracks(self, signals: Floats, peaks: list[Peaks], rate_hz: float, *, repair: bool) -> list[Track]:
         if not any(peaks):
             return []
         sign, passages = self._pair(peaks)
+        if 2 * len(passages) < len(peaks[0]) + len(peaks[1]):
+            signals_t = signals / [[station.height_per_t] for station in self._model.stations]
+            passages = adopt_strays(passages, peaks[::sign], signals_t[::sign], rate_hz, self._distance_m)
         integrals = running_sums(signals)
         tracks = []
         for axles, doubtful in split_vehicles(passages, self._distance_m):
-            track = self._fitter.refine(self._track(axles, sign), integrals, rate_hz, repair=True)
+            track = self._fitter.refine(self._track(axles, sign), integrals, rate_hz, repair=repair)
             if track is not None and len(track.behind_m) == 1:
                 doubtful = True
                 track = track if track.heights_t.min() >= HEAVY_AXLE_T else None
@@ -81,7 +89,7 @@ class LaneFinder:
     def _track(self, axles: list[Passage], sign: int) -> Track:
         passing_s = np.array([(axle.first_s, axle.second_s)[::sign] for axle in axles])
         heights_t = np.array([(axle.height, axle.height) for axle in axles])
-        return fit_track(self._lane, self._stations_m, passing_s, heights_t)
+        return fit_track(self._lane, self._stations_m, passing_s, heights_t, self._width_m)
 
     def _from_one_station(self, peaks: list[Peaks], found: list[Track]) -> list[Track]:
         """Heavy vehicles that only one station saw. The width of their pulses gives a rough speed."""
@@ -110,22 +118,27 @@ class LaneFinder:
         ]
 
 
-def find_tracks(finders: list[LaneFinder], event: Event, sound: Mask) -> list[Track]:
-    """The vehicles of all lanes, each once."""
+def find_tracks(finders: list[LaneFinder], event: Event, sound: Mask, *, repair: bool = True) -> list[Track]:
+    """The vehicles of all lanes, each once. Repairing their axles needs the pulses' true shape."""
     cleaned = [finder.signals(event, sound) for finder in finders]
     peaks = [finder.peaks(event, *parts) for finder, parts in zip(finders, cleaned, strict=True)]
-    times_s = np.concatenate([seen.times_s for pair in peaks for seen in pair])
-    heights_t = np.concatenate([seen.heights for pair in peaks for seen in pair])
     tracks = []
     for finder, (signals, _), pair in zip(finders, cleaned, peaks, strict=True):
-        clear = [seen.only(_stand_out(seen, times_s, heights_t)) for seen in pair]
-        tracks += finder.tracks(signals, clear, event.rate_hz)
+        beside = [seen for other in peaks if other is not pair for seen in other]
+        clear = [seen.only(_stand_out(seen, pair, beside)) for seen in pair]
+        tracks += finder.tracks(signals, clear, event.rate_hz, repair=repair)
     return _merge_twins(tracks)
 
 
-def _stand_out(peaks: Peaks, times_s: Floats, heights_t: Floats) -> Mask:
-    is_near = np.abs(peaks.times_s[:, None] - times_s) < 5 * peaks.widths_s[:, None]
-    clear: Mask = peaks.heights >= LEFT_OVER * (is_near * heights_t).max(axis=1, initial=0.0)
+def _stand_out(peaks: Peaks, own: list[Peaks], beside: list[Peaks]) -> Mask:
+    """Drop what may be left of a far larger pulse: its ringing, or its cross-talk from another lane."""
+    clear = np.ones(len(peaks), dtype=bool)
+    if len(peaks) and peaks.heights.min() < HEAVY_AXLE_T:
+        for others, widths, share in ((own + beside, 5.0, RINGING_LEFT), (beside, 0.7, CROSS_TALK_LEFT)):
+            times_s = np.concatenate([[], *(seen.times_s for seen in others)])
+            heights_t = np.concatenate([[], *(seen.heights for seen in others)])
+            is_near = np.abs(peaks.times_s[:, None] - times_s) < widths * peaks.widths_s[:, None]
+            clear &= peaks.heights >= share * (is_near * heights_t).max(axis=1, initial=0.0)
     return clear
 
 

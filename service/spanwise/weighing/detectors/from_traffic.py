@@ -14,6 +14,7 @@ from spanwise.event import Event
 from spanwise.site import Site
 from spanwise.weighing.detectors.estimation import (
     OVERHANG_M,
+    START_WIDTH_M,
     Crossing,
     Stations,
     bell_pulses,
@@ -23,16 +24,16 @@ from spanwise.weighing.detectors.estimation import (
     rescaled,
 )
 from spanwise.weighing.detectors.finder import LaneFinder, find_tracks
-from spanwise.weighing.detectors.model import DetectorModel, LaneModel, detector_pairs, shares
+from spanwise.weighing.detectors.model import DetectorModel, LaneModel, detector_pairs
 from spanwise.weighing.detectors.pairing import pair_peaks
 from spanwise.weighing.detectors.peaks import find_peaks
 from spanwise.weighing.detectors.track import Track
 from spanwise.weighing.detectors.weigher import DetectorWeigher
 from spanwise.weighing.types import BridgeMode
 
-ROUNDS = 3
-TRIAL_WIDTHS_M = (0.3, 0.45, 0.7, 1.0, 1.5)
-TYPICAL_AXLE_T = 8.0
+ROUNDS = 2
+# What the higher pulses are taken to weigh until the reference sets the scale.
+TYPICAL_AXLE_T = 13.0
 LEAST_LORRY_T = 10.0
 FEWEST_PER_LANE = 3
 MOST_PER_LANE = 60
@@ -47,28 +48,41 @@ def learn_from_traffic(
     """`events` must be finite and free of faults. Lanes with too few lone lorries are left out."""
     sound = np.ones(len(site.channels), dtype=bool)
     stations = _first_stations(site, events)
-    pulses = bell_pulses(site, stations)
-    finders = [
-        LaneFinder(site, lane, LaneModel(stations=pair, height_scatter=1.0, wander=[]), pulses)
-        for lane, pair in stations.items()
-    ]
-    seen = [[(t, t.heights_t.mean(axis=1)) for t in find_tracks(finders, event, sound)] for event in events]
+    # Lines learnt from skewed pulse heights would keep the skew, so first learn to clean the detectors.
+    rough = _lone_lorries(site, events, _by_bell_pulses(site, stations, events), strict=False)
+    stations = {
+        lane: part.stations for lane, part in estimate_model(site, stations, rough, mode)[0].lanes.items()
+    }
+    seen = _by_bell_pulses(site, stations, events)
     for turn in range(ROUNDS):
         progress(turn / ROUNDS)
-        model = estimate_model(site, stations, _lone_lorries(site, events, seen, strict=turn > 0), mode)[0]
+        model = estimate_model(site, stations, _lone_lorries(site, events, seen, strict=True), mode)[0]
         stations = {lane: part.stations for lane, part in model.lanes.items()}
         weigher = DetectorWeigher(site, model, mode, "dynamic")
-        fits = (weigher.fit(event, sound, weigher.find(event, sound)) for event in events)
+        fits = (weigher.fit(event, sound) for event in events)
         seen = [[(track, solved.loads_t) for track, solved in zip(*fit, strict=True)] for fit in fits]
     factors, error = _scale(site, model, [vehicle for vehicles in seen for vehicle in vehicles])
     return rescaled(model, factors).model_copy(update={"scale_uncertainty": error, "uncertainty_factor": 1.5})
 
 
+def _by_bell_pulses(
+    site: Site, stations: Stations, events: Sequence[Event]
+) -> list[list[tuple[Track, Floats]]]:
+    """Each event's vehicles, with their pulse heights for loads."""
+    pulses, sound = bell_pulses(site, stations), np.ones(len(site.channels), dtype=bool)
+    finders = [
+        LaneFinder(site, lane, LaneModel(stations=pair, height_scatter=1.0, wander=[]), pulses)
+        for lane, pair in stations.items()
+    ]
+    found = (find_tracks(finders, event, sound, repair=False) for event in events)
+    return [[(track, track.heights_t.mean(axis=1)) for track in tracks] for tracks in found]
+
+
 def _first_stations(site: Site, events: Sequence[Event]) -> Stations:
-    """Each station's gain from its high pulses, and the pulse width at which its pair matches best."""
+    """Each station's gain from its high pulses, and the pulses' width from leading axles."""
     stations: Stations = {}
     for lane, pair in detector_pairs(site).items():
-        plain = [plain_station(station, events, 0.6, 1.0) for station in pair]
+        plain = [plain_station(station, events, START_WIDTH_M, 1.0) for station in pair]
         signals = [
             [event.values[:, list(station.columns)] @ model.signs for event in events]
             for station, model in zip(pair, plain, strict=True)
@@ -78,21 +92,22 @@ def _first_stations(site: Site, events: Sequence[Event]) -> Stations:
             continue
         peaks = [
             [
-                find_peaks(side[i] / gain, event.rate_hz, 0.1, 0.6, 2.0)
+                find_peaks(side[i] / gain, event.rate_hz, 0.1, START_WIDTH_M, 2.0)
                 for side, gain in zip(signals, gains, strict=True)
             ]
             for i, event in enumerate(events)
         ]
         order = 1 if site.is_forward(lane) else -1
         distance_m = pair[1].x_m - pair[0].x_m
-        scores = [
-            sum(pair_peaks(both[::order][0], both[::order][1], distance_m, width_m)[1] for both in peaks)
-            for width_m in TRIAL_WIDTHS_M
+        widths_m = [
+            first.widths_s[np.searchsorted(first.times_s, passage.first_s)] * distance_m / passage.transit_s
+            for first, second in (both[::order] for both in peaks)
+            for passage in pair_peaks(first, second, distance_m, START_WIDTH_M)[0][:1]
         ]
+        if not widths_m:
+            continue
         low, high = (
-            model.model_copy(
-                update={"width_m": TRIAL_WIDTHS_M[int(np.argmax(scores))], "height_per_t": float(gain)}
-            )
+            model.model_copy(update={"width_m": float(np.median(widths_m)), "height_per_t": float(gain)})
             for model, gain in zip(plain, gains, strict=True)
         )
         stations[lane] = low, high
@@ -107,15 +122,21 @@ def _lone_lorries(
     for event, vehicles in zip(events, seen, strict=True):
         spans_s = [track.between(-OVERHANG_M, site.length_m + OVERHANG_M) for track, _ in vehicles]
         for (track, loads_t), (start_s, stop_s) in zip(vehicles, spans_s, strict=True):
-            together_t = sum(
-                float(other_t.sum())
-                for (_, other_t), span_s in zip(vehicles, spans_s, strict=True)
-                if span_s[0] < stop_s and span_s[1] > start_s
-            )
-            is_alone = together_t <= loads_t.sum() * (1.001 if strict else 1.15)
-            is_plain = not track.flags and not track.is_retimed and not (strict and track.beside_lane)
-            if is_alone and is_plain and loads_t.sum() >= LEAST_LORRY_T and loads_t.min() > 0:
-                lanes.setdefault(track.lane, []).append(lone_crossing(site, event, track, loads_t))
+            heights_t = track.heights_t.mean(axis=1)
+            beside_t = [
+                float(other.heights_t.max())
+                for (other, _), span_s in zip(vehicles, spans_s, strict=True)
+                if other is not track and span_s[0] < stop_s and span_s[1] > start_s
+            ]
+            if strict:
+                is_plain = not (track.flags or track.is_retimed or track.beside_lane is not None)
+                is_fit = is_plain and not beside_t and heights_t.min() > 0.25 * heights_t.max()
+            else:
+                is_fit = max(beside_t, default=0.0) < 0.5 * heights_t.max()
+            if is_fit and len(loads_t) > 1 and loads_t.sum() >= LEAST_LORRY_T:
+                # Lines and loads could trade errors for ever, so the pulses alone share out the weight.
+                shared_t = heights_t * (loads_t.sum() / heights_t.sum())
+                lanes.setdefault(track.lane, []).append(lone_crossing(site, event, track, shared_t))
     crossings = [
         crossing
         for found in lanes.values()
@@ -140,12 +161,9 @@ def _scale(
     so it is used unless the steer axles contradict it.
     """
     reference = site.reference
-    sizes = np.abs([shares(lines) for lines in model.lines.arrays.values()])
-    sizes = (
-        sizes[:, sizes.min(axis=0) > 0.02 * sizes.max()]
-        if sizes.min(axis=0).max() > 0.02 * sizes.max()
-        else sizes.sum(axis=1, keepdims=True)
-    )
+    sizes = np.abs(list(model.lines.arrays.values())).sum(axis=1)
+    is_shared = sizes.min(axis=0) > 0.02 * sizes.max()
+    sizes = sizes[:, is_shared] if is_shared.any() else sizes.sum(axis=1, keepdims=True)
     ties = dict(zip(model.lines.arrays, np.exp(np.log(sizes).mean(axis=1)).tolist(), strict=True))
     steers = {
         lane: np.array(

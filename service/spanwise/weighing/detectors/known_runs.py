@@ -1,6 +1,7 @@
 """Calibration from the runs of known vehicles."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from spanwise.arrays import Floats
 from spanwise.errors import InputError
 from spanwise.site import Site
 from spanwise.weighing.detectors.estimation import (
+    START_WIDTH_M,
     Crossing,
     Stations,
     bell_pulses,
@@ -25,8 +27,7 @@ from spanwise.weighing.detectors.weigher import DetectorWeigher
 from spanwise.weighing.types import BridgeMode, KnownRun, Weighing
 
 FOLDS = 5
-UNTRIED_FACTOR = 1.5
-START_WIDTH_M = 0.6
+UNTRIED_FACTOR = 2.0
 
 
 def learn(
@@ -36,47 +37,77 @@ def learn(
 
     Runs astride two lanes are weighed but teach nothing.
     """
-    in_lane = {index: run for index, run in enumerate(runs) if run.lane is not None}
+    in_lane = [run for run in runs if run.lane is not None]
     stations: Stations = {}
-    crossings: dict[int, Crossing] = {}
-    for lane in sorted({run.lane for run in in_lane.values() if run.lane is not None}):
-        own = {index: run for index, run in in_lane.items() if run.lane == lane}
-        stations[lane], located = _locate_lane(site, lane, list(own.values()))
-        crossings |= dict(zip(own, located, strict=True))
-    model, refined = _balanced(site, stations, list(crossings.values()), mode)
-    crossings = dict(zip(crossings, refined, strict=True))
-    stations = {lane: part.stations for lane, part in model.lanes.items()}
-    held_out: list[Weighing | None] = [None] * len(runs)
-    fold_of = {index: place % FOLDS for place, index in enumerate(crossings)}
+    taught: list[KnownRun] = []
+    crossings: list[Crossing] = []
+    for lane in sorted({run.lane for run in in_lane if run.lane is not None}):
+        own = [run for run in in_lane if run.lane == lane]
+        stations[lane], located = _locate_lane(site, lane, own)
+        taught += own
+        crossings += located
+    model, crossings = estimate_model(site, stations, crossings, mode)
+    stations, crossings = _surveyed(model, taught, crossings)
+    for run, crossing in zip(taught, crossings, strict=True):
+        _check(run, crossing.track)
+    held_out: dict[KnownRun, Weighing | None] = {}
     for fold in range(FOLDS):
         progress(fold / FOLDS)
-        rest = [crossing for index, crossing in crossings.items() if fold_of[index] != fold]
-        if rest:
-            partial = _balanced(site, stations, rest, mode)[0]
-            for index, run in enumerate(runs):
-                if fold_of.get(index, 0) == fold and run.lane in (None, *partial.lanes):
-                    held_out[index] = _weigh_heaviest(site, partial, mode, run)
-    return _with_uncertainty(model, runs, held_out), held_out
+        rest = [
+            pair for place, pair in enumerate(zip(taught, crossings, strict=True)) if place % FOLDS != fold
+        ]
+        if rest and taught[fold::FOLDS]:
+            weigher = DetectorWeigher(site, _balanced(site, stations, rest, mode), mode, "dynamic")
+            held_out |= {run: _heaviest(site, weigher, run) for run in taught[fold::FOLDS]}
+    model = _balanced(site, stations, list(zip(taught, crossings, strict=True)), mode)
+    weigher = DetectorWeigher(site, model, mode, "dynamic")
+    weighed = [held_out.get(run) if run.lane is not None else _heaviest(site, weigher, run) for run in runs]
+    return _with_uncertainty(model, runs, weighed), weighed
 
 
-def _weigh_heaviest(
-    site: Site, model: DetectorModel, mode: BridgeMode | None, run: KnownRun
-) -> Weighing | None:
-    fit = DetectorWeigher(site, model, mode, "dynamic").weigh(run.event, np.ones(len(site.channels), bool))
-    return max(fit.weighings, key=lambda weighing: weighing.gvw_t, default=None)
+def _heaviest(site: Site, weigher: DetectorWeigher, run: KnownRun) -> Weighing | None:
+    fit = weigher.weigh(run.event, np.ones(len(site.channels), bool))
+    in_lane = [weighing for weighing in fit.weighings if run.lane in (None, weighing.lane)]
+    return max(in_lane, key=lambda weighing: weighing.gvw_t, default=None)
+
+
+def _surveyed(
+    model: DetectorModel, runs: Sequence[KnownRun], crossings: Sequence[Crossing]
+) -> tuple[Stations, list[Crossing]]:
+    """Correct each pair's distance by the known wheelbases: an error in it is one in speed and weight."""
+    stations: Stations = {}
+    for lane, part in model.lanes.items():
+        stretches = [
+            sum(run.axle_spacings_m) / crossing.track.behind_m[-1]
+            for run, crossing in zip(runs, crossings, strict=True)
+            if run.lane == lane
+        ]
+        low, high = part.stations
+        extra_m = (float(np.median(stretches)) - 1) * (high.x_m - low.x_m) / 2
+        stations[lane] = (
+            low.model_copy(update={"x_m": low.x_m - extra_m}),
+            high.model_copy(update={"x_m": high.x_m + extra_m}),
+        )
+
+    def moved(track: Track) -> Track:
+        low, high = stations[track.lane]
+        return fit_track(track.lane, (low.x_m, high.x_m), track.passing_s, track.heights_t, low.width_m)
+
+    return stations, [replace(crossing, track=moved(crossing.track)) for crossing in crossings]
 
 
 def _balanced(
-    site: Site, stations: Stations, crossings: list[Crossing], mode: BridgeMode | None
-) -> tuple[DetectorModel, list[Crossing]]:
-    """The model, scaled so that the solver's gross weights are right on average in each lane."""
-    model, crossings = estimate_model(site, stations, crossings, mode)
-    weigher, sound = DetectorWeigher(site, model, mode, "dynamic"), np.ones(len(site.channels), bool)
+    site: Site, stations: Stations, known: Sequence[tuple[KnownRun, Crossing]], mode: BridgeMode | None
+) -> DetectorModel:
+    """The model, scaled so that the gross weights are right on average in each lane."""
+    model = estimate_model(site, stations, [crossing for _, crossing in known], mode)[0]
+    weigher = DetectorWeigher(site, model, mode, "dynamic")
     ratios: dict[int, list[float]] = {lane: [] for lane in model.lanes}
-    for crossing in crossings:
-        weighed_t = weigher.solve(crossing.event, sound, [crossing.track])[0].loads_t.sum()
-        ratios[crossing.track.lane].append(float(weighed_t / crossing.loads_t.sum()))
-    return rescaled(model, {lane: 1 / float(np.mean(values)) for lane, values in ratios.items()}), crossings
+    for run, crossing in known:
+        weighing = _heaviest(site, weigher, run)
+        if weighing and len(weighing.axle_loads_t) == len(run.axle_loads_t):
+            ratios[crossing.track.lane].append(weighing.gvw_t / sum(run.axle_loads_t))
+    return rescaled(model, {lane: 1 / float(np.mean(values or 1.0)) for lane, values in ratios.items()})
 
 
 def _with_uncertainty(
@@ -88,15 +119,17 @@ def _with_uncertainty(
         for run, weighing in zip(runs, held_out, strict=True)
         if weighing and run.lane is not None
     ]
-    # A few runs say little, so the factor starts from a cautious one that counts as two.
-    factor = np.sqrt((np.sum(np.square(scores)) + 2 * UNTRIED_FACTOR**2) / (len(scores) + 2))
+    # A few runs say little, so the factor starts from a cautious one that counts as one more.
+    factor = np.sqrt((np.sum(np.square(scores)) + UNTRIED_FACTOR**2) / (len(scores) + 1))
+    # One or two lorries bounce in their own way, so go part of the way back to the solver's own figure.
+    factor *= np.clip(factor**-0.3, 0.8, 1.2)
     return model.model_copy(update={"uncertainty_factor": float(factor)})
 
 
 def _locate_lane(
     site: Site, lane: int, runs: Sequence[KnownRun]
 ) -> tuple[tuple[StationModel, StationModel], list[Crossing]]:
-    """First tracks of a lane's runs, and its stations with their distance corrected by the known spacings."""
+    """A first idea of a lane's stations, and of its runs' tracks."""
     pair = detector_pairs(site).get(lane)
     if pair is None:
         raise InputError(
@@ -113,23 +146,10 @@ def _locate_lane(
     width_m, gain = np.median([(width_m, gain) for _, width_m, gain in found], axis=0).tolist()
     low, high = (m.model_copy(update={"width_m": width_m, "height_per_t": gain}) for m in (low, high))
     fitter = PulseFitter(lane, bell_pulses(site, {lane: (low, high)}), (low.x_m, high.x_m))
-    tracks = []
+    crossings = []
     for run, both, (track, _, _) in zip(runs, signals, found, strict=True):
         for _ in range(3):
             track = fitter.refine(track, running_sums(both), run.event.rate_hz, repair=False) or track
-        tracks.append(track)
-    stretch = float(
-        np.median([sum(run.axle_spacings_m) / t.behind_m[-1] for run, t in zip(runs, tracks, strict=True)])
-    )
-    extra_m = (stretch - 1) * (high.x_m - low.x_m) / 2
-    low, high = (
-        low.model_copy(update={"x_m": low.x_m - extra_m}),
-        high.model_copy(update={"x_m": high.x_m + extra_m}),
-    )
-    crossings = []
-    for run, track in zip(runs, tracks, strict=True):
-        track = fit_track(lane, (low.x_m, high.x_m), track.passing_s, track.heights_t)
-        _check(run, track)
         crossings.append(lone_crossing(site, run.event, track, np.array(run.axle_loads_t)))
     return (low, high), crossings
 
@@ -167,7 +187,7 @@ def _locate(
         np.mean([seen.widths_s[i[0]] for seen, i in zip(peaks, nearest, strict=True)])
     )
     gain = float(np.mean([seen.heights[i[0]] for seen, i in zip(peaks, nearest, strict=True)]) / loads_t[0])
-    return fit_track(lane, stations_m, passing_s, np.column_stack([loads_t, loads_t])), width_m, gain
+    return fit_track(lane, stations_m, passing_s, np.column_stack([loads_t, loads_t]), width_m), width_m, gain
 
 
 def _match(passing_s: Floats, peaks: Sequence[Peaks], distance_m: float) -> Floats:

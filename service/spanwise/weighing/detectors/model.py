@@ -66,11 +66,16 @@ class LaneModel(Settings):
 
 
 class DetectorModel(Settings):
-    """`lines` are the strain gauges' influence lines and `pulses` those of each lane's two stations."""
+    """`lines` are the strain gauges' influence lines and `pulses` those of each lane's two stations.
+
+    Lines measured at speed stand higher than static ones by the deck's inertia: `inertia_share` of their
+    peak. That is right for weighing, and is taken off the static response from which a DAF follows.
+    """
 
     lines: InfluenceLines
     pulses: InfluenceLines
     lanes: dict[int, LaneModel]
+    inertia_share: float = 0.0
     uncertainty_factor: Positive = 1.0
     scale_uncertainty: float = 0.0
 

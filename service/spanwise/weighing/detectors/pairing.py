@@ -1,13 +1,16 @@
 """Matches each axle's pulse at the first station with its pulse at the second."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from spanwise.weighing.detectors.peaks import Peaks
+from spanwise.arrays import Floats
+from spanwise.weighing.detectors.peaks import CLOSEST_AXLES_M, HEAVY_AXLE_T, Peaks
 
 FASTEST_M_S = 60.0
+LONGEST_GROUP_M = 4.5
 # No more axles than this can stand between two stations, even with stray pulses among them.
 LOOK_AHEAD = 7
 LOOK_BACK = 12
@@ -72,6 +75,34 @@ def pair_peaks(first: Peaks, second: Peaks, distance_m: float, width_m: float) -
     return passages[::-1], max(scores, default=0.0)
 
 
+def adopt_strays(
+    passages: list[Passage], peaks: Sequence[Peaks], signals_t: Floats, rate_hz: float, distance_m: float
+) -> list[Passage]:
+    """Add the heavy pulses that found no partner, where the other station is loaded when it should be.
+
+    That happens when one station separates a group's axles and the other does not. The speed is borrowed
+    from the nearest matched axle. `peaks` and `signals_t` are in the order in which the stations are passed.
+    """
+    adopted = list(passages)
+    for side in (0, 1) if passages else ():
+        for time_s, height in zip(peaks[side].times_s.tolist(), peaks[side].heights.tolist(), strict=True):
+            if height < HEAVY_AXLE_T:
+                continue
+            away_s, transit_s = min(
+                (abs((p.first_s, p.second_s)[side] - time_s), p.transit_s) for p in adopted
+            )
+            if not CLOSEST_AXLES_M < away_s * distance_m / transit_s < 12.0:
+                continue
+            first_s = time_s - side * transit_s
+            row = round((first_s + (1 - side) * transit_s) * rate_hz)
+            if (
+                2 <= row < signals_t.shape[1] - 2
+                and signals_t[1 - side, row - 2 : row + 3].mean() > 0.6 * height
+            ):
+                adopted.append(Passage(first_s, first_s + transit_s, height))
+    return sorted(adopted, key=lambda passage: passage.first_s)
+
+
 def _candidates(first: Peaks, second: Peaks, distance_m: float, width_m: float) -> list[_Candidate]:
     starts = np.searchsorted(second.times_s, first.times_s + distance_m / FASTEST_M_S).tolist()
     ones = zip(first.times_s.tolist(), first.heights.tolist(), first.widths_s.tolist(), strict=True)
@@ -82,11 +113,7 @@ def _candidates(first: Peaks, second: Peaks, distance_m: float, width_m: float) 
             twos[starts[i] : starts[i] + LOOK_AHEAD], starts[i]
         ):
             seen_width_m = math.sqrt(width_s * later_width_s) * distance_m / (later_s - time_s)
-            # An axle that stops between the stations looks far too narrow, so that side is capped.
-            misfit = math.log(seen_width_m / width_m) / 0.45
-            cost = (misfit**2 if misfit > 0 else min(misfit**2, 7.0)) + (
-                math.log(later_height / height) / 0.5
-            ) ** 2
+            cost = _width_cost(seen_width_m, width_m) + (math.log(later_height / height) / 0.5) ** 2
             mean_height = math.sqrt(height * later_height)
             reward = 6.0 + 2 * math.log1p(mean_height) - cost
             if reward > 0:
@@ -94,7 +121,16 @@ def _candidates(first: Peaks, second: Peaks, distance_m: float, width_m: float) 
     return candidates
 
 
+def _width_cost(seen_m: float, width_m: float) -> float:
+    """A group's pulses can merge into a wide one, and a halt between the stations makes them look narrow."""
+    cost = (math.log(seen_m / width_m) / 0.45) ** 2
+    if seen_m < width_m:
+        return min(cost, 7.0)
+    return min(cost, 3.0) + max(0.0, seen_m - width_m - LONGEST_GROUP_M) ** 2
+
+
 def _speed_change_cost(earlier: Passage, later: Passage, distance_m: float) -> float:
     before_m_s, after_m_s = distance_m / earlier.transit_s, distance_m / later.transit_s
     allowed_m_s = 0.04 * after_m_s + 1.5 * (later.middle_s - earlier.middle_s)
-    return min(((after_m_s - before_m_s) / allowed_m_s) ** 2, 12.0)
+    # Only a crawling vehicle can halt, or be followed closely by one at another speed.
+    return min(((after_m_s - before_m_s) / allowed_m_s) ** 2, 12.0 + 2 * min(before_m_s, after_m_s))

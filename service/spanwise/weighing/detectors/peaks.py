@@ -10,6 +10,8 @@ from spanwise.weighing.detectors.model import Station, StationModel
 
 FASTEST_M_S = 40.0
 LIGHTEST_AXLE_T = 0.2
+HEAVY_AXLE_T = 1.5
+CLOSEST_AXLES_M = 0.7
 NOISE_DEVIATIONS = 5.0
 WIDTH_PER_SIGMA = 2.355
 

@@ -3,18 +3,17 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import optimize
 
 from spanwise.arrays import Floats
 from spanwise.flags import Flag
-from spanwise.weighing.detectors.peaks import LIGHTEST_AXLE_T
+from spanwise.weighing.detectors.peaks import CLOSEST_AXLES_M, HEAVY_AXLE_T, LIGHTEST_AXLE_T
 from spanwise.weighing.detectors.track import Track, fit_track
 from spanwise.weighing.influence import InfluenceLines, interpolate
 
-MARGIN_M = 3.5
+MARGIN_M = 4.0
 STEP_M = 0.1
 BASELINE_STEP_M = 4.0
-CLOSEST_AXLES_M = 0.7
-GROUPS_M = ([-0.6, 0.6], [-1.3, 0.0, 1.3])
 # Against the vehicle's heaviest axle: a lighter one is a stray pulse, a larger residual is worth a search.
 LIGHTEST_SHARE = 0.07
 SUSPECT_SHARE = 0.12
@@ -52,6 +51,7 @@ class PulseFitter:
         self._peaks = lines.max(axis=1)
         shapes = lines / self._peaks[:, None]
         shapes[:, [0, -1]] = 0.0
+        self._width_m = np.count_nonzero(shapes > 0.5) * self._step_m / 2
         self._table = np.stack([shapes.ravel(), np.gradient(shapes, self._step_m, axis=1).ravel()], axis=1)
 
     def refine(self, track: Track, integrals: Floats, rate_hz: float, *, repair: bool) -> Track | None:
@@ -73,7 +73,9 @@ class PulseFitter:
         seen_m = (fit.behind_m[:, None] + fit.shifts_m) + track.sign * np.array(self._stations_m)
         passing_s = np.interp(seen_m, track.travel_m, track.times_s)
         heights_t = np.maximum(fit.heights_t, 0.05)
-        refined = replace(fit_track(self._lane, self._stations_m, passing_s, heights_t), flags=flags)
+        refined = replace(
+            fit_track(self._lane, self._stations_m, passing_s, heights_t, self._width_m), flags=flags
+        )
         # The shifts are linearised, so large ones need a second look.
         if repair and np.abs(fit.shifts_m).max() > 0.06:
             return self.refine(refined, integrals, rate_hz, repair=False)
@@ -90,12 +92,16 @@ class PulseFitter:
         means: Floats = np.diff(sums) / np.maximum(np.diff(rows), 1e-9) / self._peaks[:, None]
         return means
 
-    def _fit(self, sign: int, past_m: Floats, signals_t: Floats, behind_m: Floats) -> _Fit:
-        axles = len(behind_m)
+    def _shapes(self, sign: int, past_m: Floats, behind_m: Floats) -> Floats:
+        """Each axle's pulse and its slope: (stations, points, axles, 2)."""
         x_m = np.array(self._stations_m)[:, None, None] + sign * (past_m[:, None] - behind_m)
         rows = np.clip((x_m - self._start_m) / self._step_m, 0, self._points - 1)
         rows[1] += self._points
-        shapes = interpolate(self._table, rows)
+        return interpolate(self._table, rows)
+
+    def _fit(self, sign: int, past_m: Floats, signals_t: Floats, behind_m: Floats) -> _Fit:
+        axles = len(behind_m)
+        shapes = self._shapes(sign, past_m, behind_m)
         knots = int((past_m[-1] - past_m[0]) / BASELINE_STEP_M) + 2
         place = np.linspace(0, knots - 1, len(past_m))[:, None] - np.arange(knots)
         baseline = np.broadcast_to(np.maximum(1 - np.abs(place), 0.0), (2, *place.shape))
@@ -129,28 +135,35 @@ class PulseFitter:
 
         if np.abs(fit.shifts_m).max() > 0.1:
             fit = settled(fit.behind_m + fit.shifts_m.mean(axis=1))
-        for _ in range(4):
-            if not self._is_suspect(fit, SUSPECT_SHARE / 2):
-                break
-            trials = [settled(layout) for layout in self._proposals(past_m, fit)]
-            better = [trial for trial in trials if _is_sound(trial) and trial.misfit < 0.7 * fit.misfit]
-            if not better:
-                break
-            fit = min(better, key=lambda trial: trial.misfit)
-        while not _is_sound(fit):
-            behind_m = np.delete(fit.behind_m, _weakest(fit))
-            if not len(behind_m):
-                return replace(fit, behind_m=behind_m)
-            fit = settled(behind_m)
+
+        def pruned(trial: _Fit) -> _Fit:
+            while len(trial.behind_m) and not _is_sound(trial):
+                behind_m = np.delete(trial.behind_m, _weakest(trial))
+                trial = settled(behind_m) if len(behind_m) else replace(trial, behind_m=behind_m)
+            return trial
+
+        fit = pruned(fit)
+        if fit.heights_t.max(initial=0.0) > HEAVY_AXLE_T and self._is_suspect(fit, SUSPECT_SHARE / 2):
+            layout_m = self._deconvolve(sign, past_m, signals_t)
+            trial = pruned(settled(layout_m)) if len(layout_m) else fit
+            if len(trial.behind_m) and trial.misfit < 0.6 * fit.misfit:
+                return trial
         return fit
 
-    def _proposals(self, past_m: Floats, fit: _Fit) -> list[Floats]:
-        """An axle where the residual is largest, or the nearest axle split into a tandem or tridem."""
-        place_m = past_m[1 + int(self._shared_residual_t(fit).argmax())]
-        nearest = int(np.abs(fit.behind_m - place_m).argmin())
-        others_m = np.delete(fit.behind_m, nearest)
-        splits = [np.append(others_m, fit.behind_m[nearest] + np.array(group_m)) for group_m in GROUPS_M]
-        return [np.append(fit.behind_m, place_m), *splits]
+    def _deconvolve(self, sign: int, past_m: Floats, signals_t: Floats) -> Floats:
+        """Axle positions from non-negative loads on a fine grid, which separates pulses that have merged."""
+        places_m = past_m[round(1 / STEP_M) : -round(1 / STEP_M) : 2]
+        design = self._shapes(sign, past_m, places_m)[..., 0].mean(axis=0)
+        line = np.linalg.qr(np.column_stack([np.ones_like(past_m), past_m]))[0]
+        target_t = signals_t.mean(axis=0)
+        loads_t = optimize.nnls(design - line @ (line.T @ design), target_t - line @ (line.T @ target_t))[0]
+        axles: list[tuple[float, float]] = []
+        while loads_t.max() > 0:
+            near = np.abs(places_m - places_m[loads_t.argmax()]) < CLOSEST_AXLES_M
+            axles.append((loads_t[near] @ places_m[near] / loads_t[near].sum(), loads_t[near].sum()))
+            loads_t[near] = 0.0
+        heaviest_t = max((load_t for _, load_t in axles), default=0.0)
+        return np.array([place_m for place_m, load_t in axles if load_t > 2 * LIGHTEST_SHARE * heaviest_t])
 
 
 def _weakest(fit: _Fit) -> int:

@@ -15,6 +15,7 @@ from scipy import linalg, optimize
 from spanwise.arrays import Floats, Ints, Mask
 from spanwise.event import Event
 from spanwise.flags import Flag
+from spanwise.site import Site
 from spanwise.weighing.classes import GROUP_GAP_M
 from spanwise.weighing.detectors.model import DetectorModel, shares
 from spanwise.weighing.detectors.track import Track
@@ -37,6 +38,7 @@ class Band:
 # Lorries bounce on their springs at 1.5 to 4 Hz, and their axles hop at 8 to 15 Hz.
 BOUNCE = Band(0.06, 2.2, 0.8)
 HOP = Band(0.05, 11.0, 2.5)
+LADEN_AXLE_T = 7.0
 RINGING_SIZE = 0.2
 RINGING_SPREAD = 0.08
 LINE_ERROR = 0.01
@@ -63,9 +65,10 @@ class Loads:
 class LoadSolver:
     """Solves for the vehicles that are on the bridge within a window of time."""
 
-    def __init__(self, model: DetectorModel, mode: BridgeMode | None, gauges: list[int]) -> None:
-        self._model, self._gauges = model, gauges
-        self._ringing = mode and Band(RINGING_SIZE, mode.frequency_hz, RINGING_SPREAD * mode.frequency_hz)
+    def __init__(self, site: Site, model: DetectorModel, mode: BridgeMode | None) -> None:
+        self._model, self._gauges = model, site.columns("strain")
+        centre_hz = mode.frequency_hz if mode else site.usual_frequency_hz
+        self._ringing = Band(RINGING_SIZE, centre_hz, (RINGING_SPREAD if mode else 0.3) * centre_hz)
         self._shares = {lane: shares(lines) for lane, lines in model.lines.arrays.items()}
         self._wander = {lane: _wander_factor(np.array(model.lanes[lane].wander)) for lane in model.lanes}
         self._combinations: dict[tuple[tuple[int, ...], bytes], Floats] = {}
@@ -206,18 +209,21 @@ class LoadSolver:
             part *= band.correlation(lags_s).take(moment, axis=0).take(moment, axis=1)
             return part
 
-        by_group = np.add.reduceat(effects, np.flatnonzero(np.diff(group, prepend=-1)), axis=1)
+        # The lighter its axles, the more a lorry bounces for its weight.
+        mean_axle_t = np.bincount(owner, effects[gauge_rows:].sum(axis=0) / 2) / np.bincount(owner)
+        liveliness = np.clip(np.sqrt(LADEN_AXLE_T / mean_axle_t), 0.8, 1.6)[owner]
+        starts = np.flatnonzero(np.diff(group, prepend=-1))
+        by_group = np.add.reduceat(effects, starts, axis=1)
         by_vehicle = np.add.reduceat(effects, np.flatnonzero(np.diff(owner, prepend=-1)), axis=1)
-        covariance = shaken(BOUNCE, by_group) + shaken(HOP, effects)
+        covariance = shaken(BOUNCE, by_group * liveliness[starts]) + shaken(HOP, effects * liveliness)
         total = by_vehicle.sum(axis=1)
         largest = float(np.abs(total[:gauge_rows]).max())
-        if self._ringing:
-            peaks = by_vehicle[:gauge_rows].reshape(mixes, bins, -1)
-            pattern = peaks[:, (peaks**2).sum(axis=0).argmax(axis=0), np.arange(len(tracks))]
-            pattern = np.column_stack([pattern, 0.1 * largest * np.eye(mixes)])
-            ringing = np.zeros((len(moment), pattern.shape[1]))
-            ringing[:gauge_rows] = np.repeat(pattern, bins, axis=0)
-            covariance += shaken(self._ringing, ringing)
+        peaks = by_vehicle[:gauge_rows].reshape(mixes, bins, -1)
+        pattern = peaks[:, (peaks**2).sum(axis=0).argmax(axis=0), np.arange(len(tracks))]
+        pattern = np.column_stack([pattern, 0.1 * largest * np.eye(mixes)])
+        ringing = np.zeros((len(moment), pattern.shape[1]))
+        ringing[:gauge_rows] = np.repeat(pattern, bins, axis=0)
+        covariance += shaken(self._ringing, ringing)
         offsets = np.repeat(np.diag(window.zero_error * largest + window.noise.min(axis=1)), bins, axis=0)
         steady = np.column_stack([*paths, offsets])
         covariance[:gauge_rows, :gauge_rows] += steady @ steady.T

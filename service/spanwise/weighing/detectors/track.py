@@ -9,7 +9,7 @@ from spanwise.arrays import Floats
 from spanwise.flags import Flag
 
 # How well a lorry's axle is located at a station, and how many such errors make a change of speed real.
-PLACE_ERROR_M = 0.03
+PLACE_ERROR_M = 0.025
 SIGNIFICANT = 4.0
 FAR_S = 1000.0
 
@@ -47,19 +47,32 @@ class Track:
         enter_s, leave_s = np.interp([near_m, far_m + self.behind_m[-1]], self.travel_m, self.times_s)
         return float(enter_s), float(leave_s)
 
+    @property
+    def halts_at_detectors(self) -> bool:
+        transits_s = np.abs(np.diff(self.passing_s))
+        return bool(transits_s.max() > 4 * transits_s.min())
+
     def flagged(self, flag: Flag) -> "Track":
         return replace(self, flags=self.flags | {flag})
 
 
-def fit_track(lane: int, stations_m: tuple[float, float], passing_s: Floats, heights_t: Floats) -> Track:
-    """The simplest motion that explains the passing times: steady, evenly accelerating, or free."""
+def fit_track(
+    lane: int, stations_m: tuple[float, float], passing_s: Floats, heights_t: Floats, width_m: float
+) -> Track:
+    """The simplest motion that explains the passing times: steady, evenly accelerating, or free.
+
+    `width_m` is that of a pulse at half height.
+    """
     sign = 1 if passing_s[0, 1] > passing_s[0, 0] else -1
     distance_m = stations_m[1] - stations_m[0]
     first_s, second_s = passing_s.T[::sign]
     speeds_m_s, middles_s = distance_m / (second_s - first_s), (first_s + second_s) / 2
     # Light axles give weak pulses, which are located less well.
     errors_m_s = speeds_m_s * PLACE_ERROR_M * np.hypot(1.0, 4 / heights_t.mean(axis=1)) / distance_m
-    weights = errors_m_s**-2
+    # So are pulses that run into their neighbours.
+    gaps_m = np.diff(middles_s, prepend=-np.inf, append=np.inf) * np.median(speeds_m_s)
+    crowding = 1.5 * width_m / np.maximum(np.minimum(gaps_m[1:], gaps_m[:-1]), 0.5)
+    weights = (errors_m_s * (1 + crowding**4)) ** -2
     centre_s, speed_m_s = weights @ middles_s / weights.sum(), weights @ speeds_m_s / weights.sum()
     leverage = max(weights @ (middles_s - centre_s) ** 2, 1e-12)
     acceleration = weights @ ((middles_s - centre_s) * (speeds_m_s - speed_m_s)) / leverage

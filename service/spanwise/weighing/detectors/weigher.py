@@ -7,6 +7,7 @@ import numpy as np
 
 from spanwise.arrays import Floats, Mask
 from spanwise.event import Event
+from spanwise.flags import Flag
 from spanwise.site import Site
 from spanwise.weighing.classes import LIGHT_T
 from spanwise.weighing.detectors.finder import LaneFinder, find_tracks
@@ -23,8 +24,8 @@ WINDOW_MARGIN_M = 3.0
 TRAVEL_STEP_M = 0.1
 LIGHTEST_VEHICLE_T = 0.5
 RETIMING_ROUNDS = 3
-# A motion read from the gauges can hide some error in the weight.
-RETIMED_ERROR = 0.02
+# A changing speed is known less well than the solver assumes.
+UNSTEADY_ERROR = 0.02
 
 
 class DetectorWeigher:
@@ -32,31 +33,61 @@ class DetectorWeigher:
         self._site, self._model, self._is_moses = site, model, solver == "moses"
         self._gauges = site.columns("strain")
         self._finders = [LaneFinder(site, lane, part, model.pulses) for lane, part in model.lanes.items()]
-        self._solver = LoadSolver(model, mode, self._gauges)
+        self._strangers = [
+            c for c in site.columns("axle_detector") if site.channels[c].lane not in model.lanes
+        ]
+        self._solver = LoadSolver(site, model, mode)
         self._reach_m = float(model.lines.grid_m[0]), float(model.lines.grid_m[-1])
 
     def weigh(self, event: Event, sound: Mask) -> EventFit:
         """`event.values` must be finite; `sound` marks the site's channels that may be used."""
-        return self.weigh_tracks(event, sound, self.find(event, sound))
+        tracks, solutions = self.fit(event, sound)
+        static = self._total(event, tracks, solutions) * (1 - self._model.inertia_share)
+        return EventFit(tuple(map(self._weighing, tracks, solutions)), static)
 
-    def find(self, event: Event, sound: Mask) -> list[Track]:
-        return find_tracks(self._finders, event, sound)
-
-    def weigh_tracks(self, event: Event, sound: Mask, tracks: Sequence[Track]) -> EventFit:
-        tracks, solutions = self.fit(event, sound, tracks)
-        return EventFit(tuple(map(self._weighing, tracks, solutions)), self._total(event, tracks, solutions))
-
-    def fit(self, event: Event, sound: Mask, tracks: Sequence[Track]) -> tuple[list[Track], list[Loads]]:
+    def fit(self, event: Event, sound: Mask) -> tuple[list[Track], list[Loads]]:
         """Solve, and put right what the gauges contradict: pulses with no load behind them, and motions."""
-        solutions = self.solve(event, sound, tracks)
-        kept = [i for i, solution in enumerate(solutions) if _is_real(tracks[i], solution) or self._is_moses]
+        tracks = find_tracks(self._finders, event, sound)
+        solutions = self._solve(event, sound, tracks)
+        kept = [i for i, solution in enumerate(solutions) if self._is_real(tracks[i], solution)]
         tracks, solutions = [tracks[i] for i in kept], [solutions[i] for i in kept]
         for _ in range(RETIMING_ROUNDS):
             retimed = self._retime(event, sound, tracks, solutions)
             if retimed is None:
                 break
-            tracks, solutions = retimed, self.solve(event, sound, retimed)
-        return tracks, solutions
+            tracks, solutions = retimed, self._solve(event, sound, retimed)
+        return [self._doubt_lane(event, track) for track in self._doubt_halts(tracks)], solutions
+
+    def _doubt_lane(self, event: Event, track: Track) -> Track:
+        """Traffic in a lane that is not calibrated cannot be told apart, only noticed."""
+        if not self._strangers:
+            return track
+        gain = self._model.lanes[track.lane].stations[0].height_per_t
+        beside = event.values[_rows(event, track.between(0.0, self._site.length_m)), self._strangers]
+        is_busy = np.abs(beside).max() > 0.6 * gain * track.heights_t.max()
+        return track.flagged(Flag.LANE_UNCERTAIN) if is_busy else track
+
+    def _doubt_halts(self, tracks: list[Track]) -> list[Track]:
+        """A halt over the detectors blurs the spacings, and two free motions can stand in for each other."""
+        unsteady = [track for track in tracks if track.is_retimed or track.halts_at_detectors]
+        for halted in unsteady:
+            start_s, stop_s = halted.between(0.0, self._site.length_m)
+            spans_s = [track.between(0.0, self._site.length_m) for track in tracks]
+            together = [span_s[0] < stop_s and span_s[1] > start_s for span_s in spans_s]
+            if sum(together) > 1 or halted.halts_at_detectors:
+                tracks = [
+                    t.flagged(Flag.SPEED_UNCERTAIN) if hit else t
+                    for t, hit in zip(tracks, together, strict=True)
+                ]
+        return tracks
+
+    def _is_real(self, track: Track, solution: Loads) -> bool:
+        """Ringing can pass for a car's pulses, but it puts no weight on the gauges."""
+        pulses_t = track.heights_t.mean(axis=1).sum()
+        least_t = max(
+            LIGHTEST_VEHICLE_T, 0.4 * pulses_t, 3 * self._model.uncertainty_factor * solution.gvw_sd_t
+        )
+        return bool(pulses_t > LIGHT_T or solution.loads_t.sum() > least_t)
 
     def _retime(
         self, event: Event, sound: Mask, tracks: list[Track], solutions: list[Loads]
@@ -98,7 +129,7 @@ class DetectorWeigher:
             static[rows] += response
         return static
 
-    def solve(self, event: Event, sound: Mask, tracks: Sequence[Track]) -> list[Loads]:
+    def _solve(self, event: Event, sound: Mask, tracks: Sequence[Track]) -> list[Loads]:
         """A few vehicles at a time, each with its neighbours, so that a queue costs no more per vehicle."""
         spans_s = [track.between(*self._reach_m) for track in tracks]
         solve = self._moses if self._is_moses else self._solver.solve
@@ -159,9 +190,10 @@ class DetectorWeigher:
 
     def _weighing(self, track: Track, solution: Loads) -> Weighing:
         entry_s, exit_s = track.between(0.0, self._site.length_m)
-        spread_t = self._model.uncertainty_factor * solution.gvw_sd_t
+        spread_t = max(self._model.uncertainty_factor, solution.misfit / 2) * solution.gvw_sd_t
         scale_t = (
-            np.hypot(self._model.scale_uncertainty, RETIMED_ERROR * track.is_retimed) * solution.loads_t.sum()
+            np.hypot(self._model.scale_uncertainty, UNSTEADY_ERROR * (not track.is_steady))
+            * solution.loads_t.sum()
         )
         return Weighing(
             lane=track.lane,
@@ -175,12 +207,6 @@ class DetectorWeigher:
             astride=track.beside_lane is not None,
             flags=track.flags,
         )
-
-
-def _is_real(track: Track, solution: Loads) -> bool:
-    """Ringing can pass for a car's pulses, but it puts no weight on the gauges."""
-    gvw_t, pulses_t = solution.loads_t.sum(), track.heights_t.mean(axis=1).sum()
-    return bool(pulses_t > LIGHT_T or gvw_t > max(LIGHTEST_VEHICLE_T, 0.4 * pulses_t, 3 * solution.gvw_sd_t))
 
 
 def _rows(event: Event, span_s: tuple[float, float]) -> slice:
