@@ -5,9 +5,10 @@ from datetime import UTC, datetime
 
 from sqlalchemy import Connection, select, update
 
+from spanwise.results import LORRY_MIN_T
 from spanwise.store.columns import from_ns, to_ns
 from spanwise.store.queries.sites import every_lane
-from spanwise.store.schema import event_signals, vehicles
+from spanwise.store.schema import event_signals, events, vehicles
 
 # As many as the table of highest events shows, so that table has its traces for any run of whole months.
 KEPT_PER_MONTH = 10
@@ -27,22 +28,26 @@ def month_of(time_ns: int) -> Month:
 
 
 def extreme_events(connection: Connection, site_id: str, month: Month) -> set[int]:
-    """Those with each lane's highest DAFs, the heaviest selected lorries, and the heaviest others."""
+    """Those with each lane's highest DAFs, the heaviest selected lorries, and the heaviest flagged ones."""
     year, number = month
     start, end = (
         datetime(year, number, 1, tzinfo=UTC),
         datetime(year + number // 12, number % 12 + 1, 1, tzinfo=UTC),
     )
-    in_month = select(vehicles.c.event_id).where(
-        vehicles.c.site_id == site_id, vehicles.c.entry_ns >= to_ns(start), vehicles.c.entry_ns < to_ns(end)
+    # By the event's start, as an event that straddles midnight must be looked for in one month only.
+    in_month = (
+        select(vehicles.c.event_id)
+        .join(events, events.c.id == vehicles.c.event_id)
+        .where(events.c.site_id == site_id, events.c.start_ns >= to_ns(start), events.c.start_ns < to_ns(end))
     )
     rankings = [
-        in_month.filter_by(selected=wanted).order_by(vehicles.c.gvw_t.desc()) for wanted in (True, False)
+        in_month.where(kind).order_by(vehicles.c.gvw_t.desc())
+        for kind in (vehicles.c.selected, ~vehicles.c.selected & (vehicles.c.gvw_t >= LORRY_MIN_T))
     ]
     with_daf = in_month.where(vehicles.c.selected, vehicles.c.daf.is_not(None)).order_by(
         vehicles.c.daf.desc()
     )
-    rankings += [with_daf.filter_by(lane=lane.id) for lane in every_lane(connection, site_id)]
+    rankings += [with_daf.where(vehicles.c.lane == lane.id) for lane in every_lane(connection, site_id)]
     return {
         event_id for ranking in rankings for event_id in connection.scalars(ranking.limit(KEPT_PER_MONTH))
     }

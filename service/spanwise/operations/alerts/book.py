@@ -3,6 +3,8 @@
 Changes need a `Database.write()` transaction. Writers take turns, so two workers cannot raise one twice.
 """
 
+import logging
+
 from pydantic import Field
 from sqlalchemy import ColumnElement, Connection, insert, select, update
 
@@ -13,6 +15,8 @@ from spanwise.store.queries.alerts import StoredAlert, present_alert
 from spanwise.store.queries.filters import Period
 from spanwise.store.queries.paging import Page, Paging
 from spanwise.store.schema import alerts
+
+log = logging.getLogger(__name__)
 
 
 class AlertQuery(Period, Paging):
@@ -35,7 +39,7 @@ def raise_alert(connection: Connection, site_id: str | None, finding: Finding, n
         return
     row = {"site_id": site_id, "kind": finding.kind, "subject": finding.subject, "raised_ns": now_ns}
     added = insert(alerts).values(**row, message=finding.message, details=finding.details)
-    announce(connection, "raised", present_alert(connection.execute(added.returning(alerts)).one()), now_ns)
+    _tell(connection, "raised", connection.execute(added.returning(alerts)).one(), now_ns)
 
 
 def reword_alert(connection: Connection, alert_id: int, finding: Finding) -> None:
@@ -57,7 +61,12 @@ def _mark(connection: Connection, alert_id: int, step: Happening, now_ns: int, *
     column = f"{step}_ns"
     change = update(alerts).where(alerts.c.id == alert_id, alerts.c[column].is_(None))
     if row := connection.execute(change.values({column: now_ns, **more}).returning(alerts)).first():
-        announce(connection, step, present_alert(row), now_ns)
+        _tell(connection, step, row, now_ns)
+
+
+def _tell(connection: Connection, step: Happening, row: AnyRow, now_ns: int) -> None:
+    announce(connection, step, present_alert(row), now_ns)
+    log.info("alert", extra={"step": step, "site": row.site_id, "kind": row.kind, "text": row.message})
 
 
 def find_alert(connection: Connection, alert_id: int) -> StoredAlert | None:
