@@ -17,9 +17,9 @@ from spanwise.site import Site
 Basis = Literal["published source", "second-hand", "memory"]
 
 CAUTION = (
-    "A code's allowance goes with its own design load, which is mostly far heavier than one lorry, and DAF falls "
-    "as load rises. A measured value above an allowance calls for a closer look; it is not by itself a "
-    "failure. Unverified formulas were not checked against their codes: check them before relying on them."
+    "A code's allowance goes with its own design load, which is mostly far heavier than one lorry, and DAF "
+    "falls as load rises. A measured value above an allowance calls for a closer look; it is not by itself "
+    "a failure. Unverified formulas were not checked against their codes: do so before relying on them."
 )
 
 

@@ -13,11 +13,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from spanwise.arrays import Floats
-from spanwise.dynamics.spectra import Complexes, half_power_damping
+from spanwise.dynamics.spectra import MIN_DAMPING, Complexes, half_power_damping
 
 _HOP_S = 0.25
-# Close modes beat, so the level is compared with its highest over this many hops.
-_MEMORY_HOPS = 4
+# Close modes beat, so the level is compared with its highest over some hops: a few, to see the next
+# vehicle come, and many, to bridge a slow beat.
+_MEMORY_HOPS = (4, 12)
 _RISE = 1.25
 # Steady random vibration reaches this multiple of its own lulls only once in a thousand hops.
 _ABOVE_QUIET = 8.0
@@ -26,16 +27,19 @@ _SILENT = 0.05
 _MIN_HOPS = 3
 _LONGEST_S = 8.0
 # The vehicle leaves some time after the strongest shaking; the start that fits best is taken.
-_START_DELAYS_S = (0.0, 0.25, 0.5, 1.0, 1.5, 2.25, 3.0, 4.5)
-_LAGS = 48
+_START_DELAYS_S = (0.0, 0.25, 0.5, 1.0, 1.5, 2.25, 3.0, 4.5, 6.0, 8.0)
+# The Hankel matrix spans a few periods, which close modes need to come apart.
+_LAG_PERIODS = 3.0
+_MIN_LAGS, _MAX_LAGS = 48, 104
 _MAX_ORDER = 14
 _MAX_COMPONENTS = 3
 _MIN_CYCLES = 3.0
-# Outside these limits a pole is mains hum or a machine, or else a vehicle on its shock absorbers.
-_MIN_DAMPING = 0.001
+# With more damping than this, it is a vehicle on its shock absorbers.
 _MAX_DAMPING = 0.10
 _MIN_SHARE = 0.01
+# The misfit allowed to a single pole. A short stretch fits anything, so it must fit better.
 _MAX_MISFIT = 0.2
+_MISFIT_PER_CYCLE = 0.01
 # A decay that is cut off above this share of its amplitude has a widened peak.
 _DIED_AWAY = 0.04
 
@@ -66,7 +70,14 @@ class _Fit:
     @property
     def cost(self) -> float:
         """Enough poles fit forced vibration too, so each must earn its place."""
-        return self.misfit * 3.0 ** len(self.exponents)
+        return self.misfit * len(self.exponents) ** 2
+
+    @property
+    def is_free(self) -> bool:
+        cycles = (
+            self.exponents[np.argmax(self.energies)].imag * (self.rows.stop - self.rows.start) / (2 * np.pi)
+        )
+        return bool(self.cost < min(_MISFIT_PER_CYCLE * cycles, _MAX_MISFIT))
 
 
 def free_decays(values: Floats, rate_hz: float, tries: int | None = None) -> Iterator[tuple[Pole, ...]]:
@@ -84,10 +95,17 @@ def free_decays(values: Floats, rate_hz: float, tries: int | None = None) -> Ite
     quiet = np.maximum(np.percentile(levels, 10, axis=0), 1e-3 * levels.max(axis=0))
     quiet[quiet == 0] = np.inf
     scaled = values / quiet
-    stretches = _falling_stretches(np.linalg.norm(levels / quiet, axis=1))
-    for first, end in sorted(stretches, key=lambda hops: hops[0] - hops[1])[:tries]:
-        fit = _best_fit(scaled, first * hop, end * hop, rate_hz)
+    level = np.linalg.norm(levels / quiet, axis=1)
+    stretches = {hops for memory in _MEMORY_HOPS for hops in _falling_stretches(level, memory)}
+    used = np.zeros(len(values), dtype=bool)
+    for first, end in sorted(stretches, key=lambda hops: (hops[0] - hops[1], hops))[:tries]:
+        fit = (
+            None
+            if used[first * hop : end * hop].any()
+            else _best_fit(scaled, first * hop, end * hop, rate_hz)
+        )
         if fit is not None:
+            used[fit.rows] = True
             yield _poles(fit, values[fit.rows], scaled[fit.rows], rate_hz)
 
 
@@ -100,11 +118,11 @@ def _levels(values: Floats, hop: int) -> Floats:
     return levels
 
 
-def _falling_stretches(level: Floats) -> Iterator[tuple[int, int]]:
+def _falling_stretches(level: Floats, memory: int) -> Iterator[tuple[int, int]]:
     """Ranges of hops from a burst of vibration until the next one. `level` is in units of the noise."""
-    recent = sliding_window_view(np.r_[np.zeros(_MEMORY_HOPS), level], _MEMORY_HOPS).max(axis=1)
+    recent = sliding_window_view(np.r_[np.zeros(memory), level], memory).max(axis=1)
     rises = np.flatnonzero(level > _RISE * recent[:-1])
-    quiet = np.percentile(level, 10)
+    quiet = np.percentile(recent[1:], 10)
     for rise, next_rise in pairwise([*rises, len(level) + 1]):
         first = rise + int(np.argmax(level[rise:next_rise]))
         # The next vehicle is already felt in the hop before its rise.
@@ -121,10 +139,10 @@ def _best_fit(scaled: Floats, first: int, end: int, rate_hz: float) -> _Fit | No
     for delay_s in _START_DELAYS_S:
         start = first + round(delay_s * rate_hz)
         rows = slice(start, min(end, start + round(_LONGEST_S * rate_hz)))
-        if rows.stop - start < max(_MIN_HOPS * _HOP_S * rate_hz, _LAGS):
+        if rows.stop - start < max(_MIN_HOPS * _HOP_S * rate_hz, _MIN_LAGS):
             break
         fit = _fit(scaled, rows)
-        if fit is not None and fit.misfit < _MAX_MISFIT and (best is None or fit.cost < best.cost):
+        if fit is not None and fit.is_free and (best is None or fit.cost < best.cost):
             best = fit
         elif best is not None and best.cost < _MAX_MISFIT / 10:
             break
@@ -133,18 +151,18 @@ def _best_fit(scaled: Floats, first: int, end: int, rate_hz: float) -> _Fit | No
 
 def _fit(scaled: Floats, rows: slice) -> _Fit | None:
     signals = _components(scaled[rows])
-    exponents = _exponents(signals)
+    exponents, noise = _exponents(signals)
     damping = -exponents.real / np.abs(exponents)
     cycles = exponents.imag * len(signals) / (2 * np.pi)
-    exponents = exponents[(cycles >= _MIN_CYCLES) & (damping > _MIN_DAMPING) & (damping < _MAX_DAMPING)]
+    exponents = exponents[(cycles >= _MIN_CYCLES) & (damping > MIN_DAMPING) & (damping < _MAX_DAMPING)]
     if not len(exponents):
         return None
     waves, amplitudes, residual = _regress(signals, exponents)
     energies = np.sum(np.abs(waves) ** 2, axis=0) * np.sum(np.abs(amplitudes) ** 2, axis=1) / 2
     # Two poles can hold large energies that cancel, so the misfit is measured against their sum.
     ringing = float(np.sum((waves @ amplitudes).real ** 2))
-    # The signals are in units of their noise, and noise is no evidence against a weak decay.
-    unexplained = max(residual - signals.size, residual / 4)
+    # White noise is no evidence against a weak decay.
+    unexplained = max(residual - noise * signals.size, residual / 4)
     return _Fit(rows, exponents, energies, max(unexplained / ringing, 1e-9))
 
 
@@ -158,9 +176,10 @@ def _components(signals: Floats) -> Floats:
     return components
 
 
-def _exponents(signals: Floats) -> Complexes:
-    """Logarithms of the discrete poles, one of each conjugate pair."""
-    lags = min(_LAGS, len(signals) // 2)
+def _exponents(signals: Floats) -> tuple[Complexes, float]:
+    """Logarithms of the discrete poles, one of each conjugate pair, and the variance of the noise."""
+    cycles = 1 + np.argmax(np.abs(np.fft.rfft(signals[:, -1])[1:]))
+    lags = min(int(np.clip(_LAG_PERIODS * len(signals) / cycles, _MIN_LAGS, _MAX_LAGS)), len(signals) // 2)
     hankel = sliding_window_view(signals, lags, axis=0).reshape(-1, lags)
     hankel = np.ascontiguousarray(hankel)
     energies, vectors = np.linalg.eigh(hankel.T @ hankel)
@@ -168,8 +187,7 @@ def _exponents(signals: Floats) -> Complexes:
     order = int(np.clip(np.count_nonzero(energies > floor), 2, _MAX_ORDER))
     space = vectors[:, -order:]
     poles = np.linalg.eigvals(np.linalg.lstsq(space[:-1], space[1:])[0]).astype(complex)
-    exponents: Complexes = np.log(poles[poles.imag > 0])
-    return exponents
+    return np.log(poles[poles.imag > 0]), float(np.median(energies)) / len(hankel)
 
 
 def _regress(signals: Floats, exponents: Complexes) -> tuple[Complexes, Complexes, float]:

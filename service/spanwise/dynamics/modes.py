@@ -20,6 +20,7 @@ from spanwise.units import standard_scale
 KINDS: tuple[ChannelKind, ...] = ("acceleration", "deflection", "strain")
 MIN_SENSORS_FOR_SHAPE = 3
 _MIN_DECAYS = 3
+_MANY_SEGMENTS = 20
 # Long recordings are taken in pieces of this length, so memory does not grow with them.
 _PIECE_S = 128.0
 
@@ -31,12 +32,12 @@ class Mode:
     Attributes
     ----------
     source
-        "decay" if it was fitted to `decays` free decays. "spectrum" if the bridge never rang freely and
-        this is a peak of the spectrum under traffic, which is less sure: vehicles have resonances too.
+        "decay" if it was fitted to `decays` free decays. "spectrum" if it never rang freely and
+        is only a peak of the spectrum under traffic, which is less sure: vehicles have resonances too.
     seen_in
         The kinds of sensor that showed it.
     damping_ratio
-        From the decays, or else from the peak's half-power width; None if the peak is too narrow for that.
+        From the decays, or else from the decay of the peak's autocorrelation; None if that does not decay.
     frequency_spread_hz, damping_spread
         Robust standard deviations among the decays; None from fewer than three.
     shape
@@ -112,7 +113,26 @@ class ModeFinder:
         table = [(n, KINDS.index(kind), p.frequency_hz, p.damping_ratio, p.weight) for n, kind, p in poles]
         clusters = vote(np.reshape(table, (-1, 5)))
         modes = [self._describe(own, [poles[member][1:] for member in own.members]) for own in clusters]
-        return ModalAnalysis(tuple(modes or self._from_spectra(spectra)), spectra, self._highest_hz)
+        modes += self._higher_peaks(modes, spectra) if modes else self._from_spectra(spectra)
+        return ModalAnalysis(
+            tuple(sorted(modes, key=lambda mode: mode.frequency_hz)), spectra, self._highest_hz
+        )
+
+    def _higher_peaks(self, rung: Sequence[Mode], spectra: dict[ChannelKind, Spectra]) -> list[Mode]:
+        """What well-averaged sensors show that took no part in any decay.
+
+        A peak below the first mode is the vehicles' bounce, and one beside a mode is that mode under load.
+        """
+        heard = {kind for mode in rung for kind in mode.seen_in}
+        others = {
+            kind: own for kind, own in spectra.items() if kind not in heard and own.segments >= _MANY_SEGMENTS
+        }
+        rung_hz = [mode.frequency_hz for mode in rung]
+        return [
+            peak
+            for peak in self._from_spectra(others)
+            if peak.frequency_hz > rung_hz[0] and not np.isclose(rung_hz, peak.frequency_hz, rtol=0.1).any()
+        ]
 
     def _describe(self, cluster: Cluster, members: Sequence[tuple[ChannelKind, Pole]]) -> Mode:
         poles = [pole for _, pole in members]
@@ -141,13 +161,15 @@ class ModeFinder:
 
     def _from_spectra(self, spectra: dict[ChannelKind, Spectra]) -> list[Mode]:
         for kind, own in spectra.items():
-            peaks = find_resonances(own.frequencies_hz, own.density.sum(axis=1), self._highest_hz)
+            peaks = find_resonances(
+                own.frequencies_hz, own.density.sum(axis=1), self._highest_hz, own.segments
+            )
             if peaks:
                 return [
                     Mode(
                         frequency_hz=peak.frequency_hz,
                         damping_ratio=peak.damping_ratio,
-                        half_power_damping_ratio=peak.damping_ratio,
+                        half_power_damping_ratio=peak.half_power_damping_ratio,
                         source="spectrum",
                         decays=0,
                         seen_in=(kind,),

@@ -135,7 +135,7 @@ class StructureMonitor:
         parts: list[tuple[str, object, tuple[str, ...]]] = [
             ("highpass", self._highpass, ("zero", "held", "delays")),
             ("lowpass", self._lowpass, ("zero", "held", "delays")),
-            ("modes", self._modes, ("poles", "power")),
+            ("modes", self._modes, ("poles", "power", "segments")),
             *((f"gauge{n}", tally, ("residue", "counts", "damage")) for n, tally in self._tallies.items()),
         ]
         return [

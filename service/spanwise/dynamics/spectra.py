@@ -14,6 +14,8 @@ SEGMENT_S = 16.0
 FREQUENCIES_HZ = np.arange(0, 50, 1 / SEGMENT_S)
 LOWEST_HZ = 0.5
 SHORTEST_S = 3.0
+# With less damping than this, it is mains hum or a machine.
+MIN_DAMPING = 0.001
 _MIN_SEGMENTS = 4
 _PROMINENCE = 4.0
 _ABOVE_SURROUNDINGS = 15.0
@@ -35,14 +37,16 @@ class Spectra:
     density: Floats
     coherence: Floats | None
     reference: int
+    segments: int
 
 
 @dataclass(frozen=True)
 class Peak:
-    """A resonance in a spectrum. The damping is None where the spectrum is too coarse to show it."""
+    """A resonance in a spectrum. A damping ratio is None where the spectrum is too coarse to show it."""
 
     frequency_hz: float
     damping_ratio: float | None
+    half_power_damping_ratio: float | None
 
 
 def transform(segment: Floats, rate_hz: float) -> Complexes:
@@ -92,7 +96,7 @@ class SpectrumSums:
         both = np.maximum(power * power[:, [self._reference]], np.finfo(float).tiny)
         meaningful = self._count >= _MIN_SEGMENTS and power.shape[1] > 1
         coherence = np.abs(self._cross[band]) ** 2 / both if meaningful else None
-        return Spectra(FREQUENCIES_HZ[band], power / self._count, coherence, self._reference)
+        return Spectra(FREQUENCIES_HZ[band], power / self._count, coherence, self._reference, self._count)
 
 
 def half_power_damping(frequencies_hz: Floats, power: Floats, near_hz: float) -> float | None:
@@ -118,15 +122,19 @@ def _half_power_edges(frequencies_hz: Floats, power: Floats, top: int) -> tuple[
     return edges_hz[0], edges_hz[1]
 
 
-def find_resonances(frequencies_hz: Floats, power: Floats, highest_hz: float) -> list[Peak]:
-    """The narrow peaks that stand well above their surroundings, lowest first."""
+def find_resonances(frequencies_hz: Floats, power: Floats, highest_hz: float, segments: int) -> list[Peak]:
+    """The narrow peaks that stand well above their surroundings, lowest first.
+
+    A spectrum averaged from few segments has chance peaks, so more is asked of it.
+    """
+    needed = _ABOVE_SURROUNDINGS * (1 + 6 / max(segments, 1))
     step_hz = float(frequencies_hz[1])
     smooth = _smooth(power, frequencies_hz / step_hz)
     tops = signal.find_peaks(np.log(smooth + np.finfo(float).tiny), prominence=np.log(_PROMINENCE))[0]
     found = []
     for top in tops[(frequencies_hz[tops] >= LOWEST_HZ) & (frequencies_hz[tops] < highest_hz)]:
         surroundings = smooth[top // 2 : 2 * top][frequencies_hz[top // 2 : 2 * top] < highest_hz]
-        if smooth[top] < _ABOVE_SURROUNDINGS * np.median(surroundings):
+        if smooth[top] < needed * np.median(surroundings):
             continue
         edges_hz = _half_power_edges(frequencies_hz, smooth, top)
         if edges_hz is None or edges_hz[1] - edges_hz[0] > np.hypot(
@@ -136,10 +144,24 @@ def find_resonances(frequencies_hz: Floats, power: Floats, highest_hz: float) ->
         width_hz, middle_hz = edges_hz[1] - edges_hz[0], sum(edges_hz) / 2
         band = np.abs(frequencies_hz - middle_hz) <= width_hz
         frequency_hz = float(np.average(frequencies_hz[band], weights=power[band]))
-        damping = width_hz / (2 * frequency_hz) if width_hz > 4 * step_hz else None
-        found.append((float(power[band].sum()), Peak(frequency_hz, damping)))
+        half_power = width_hz / (2 * frequency_hz) if width_hz > 6 * step_hz else None
+        damping = _correlation_damping(frequencies_hz, power, frequency_hz, width_hz)
+        found.append((float(power[band].sum()), Peak(frequency_hz, damping, half_power)))
     strongest = max((energy for energy, _ in found), default=0.0)
     return [peak for energy, peak in found if energy >= _MIN_SHARE * strongest]
+
+
+def _correlation_damping(
+    frequencies_hz: Floats, power: Floats, peak_hz: float, width_hz: float
+) -> float | None:
+    """Damping from the decay of a peak's autocorrelation, in which the window's own decay can be undone."""
+    band = np.abs(frequencies_hz - peak_hz) <= 2.5 * width_hz
+    lags_s = np.minimum(np.array([0.15, 0.5]) / width_hz, np.array([0.075, 0.25]) * SEGMENT_S)
+    correlation = np.abs(np.exp(2j * np.pi * np.outer(lags_s, frequencies_hz[band])) @ power[band])
+    turn = 2 * np.pi * lags_s / SEGMENT_S
+    correlation /= (1 - lags_s / SEGMENT_S) * (2 + np.cos(turn)) / 3 + np.sin(turn) / (2 * np.pi)
+    damping = float(np.log(correlation[0] / correlation[1]) / (2 * np.pi * peak_hz * (lags_s[1] - lags_s[0])))
+    return damping if damping > MIN_DAMPING else None
 
 
 def _smooth(power: Floats, bins: Floats) -> Floats:

@@ -73,4 +73,4 @@ def _supported(own_decays: Floats, convincing: Mask, all_decays: Floats) -> bool
     share = votes / len(set(all_decays))
     if votes >= _MIN_VOTES:
         return share >= _MIN_SHARE_OF_DECAYS
-    return share >= 0.5 and bool(convincing.any())
+    return share >= 0.5 / votes and bool(convincing.any())

@@ -77,7 +77,9 @@ class _Track(BaseModel):
     days: list[Point] = []
     trend: Trend | None = None
     plain_scatter: float = LEAST_SCATTER
-    share: float = 0.0
+    # Fading counts of the windows that showed it, and of those that could have.
+    seen: float = 1.0
+    chances: float = 1.0
     missed: int = 0
     missed_since_s: float = 0.0
     changed: bool = False
@@ -85,7 +87,8 @@ class _Track(BaseModel):
     def see(self, point: Point) -> None:
         self.recent.append(point)
         # Misses count only once the mode is back, so that a long absence cannot excuse itself.
-        self.share = self.share * _MEMORY ** (self.missed + 1) + 1 - _MEMORY
+        self.seen = _MEMORY * self.seen + 1
+        self.chances = _MEMORY * self.chances + 1 + self.missed
         self.missed = 0
         status = self.status(point[0])
         self.changed = status.state == "changed"
@@ -115,7 +118,7 @@ class _Track(BaseModel):
         expected, limit = max(tests, key=lambda test: abs(level - test[0]) / test[1])
         state = "changed" if abs(level - expected) > (limit / 2 if self.changed else limit) else "steady"
         absent = self.missed >= 2 * _MIN_WINDOWS and now_s - self.missed_since_s >= DAY_S / 2
-        if absent and self.share >= _RELIABLE_SHARE:
+        if absent and self.seen >= _RELIABLE_SHARE * self.chances:
             state = "lost"
         change_pct = 100 * math.expm1(level - expected)
         return ModeStatus(

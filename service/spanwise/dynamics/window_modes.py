@@ -11,8 +11,10 @@ from spanwise.dynamics.voting import vote
 from spanwise.site import Site
 
 _MAX_ACCELEROMETERS = 4
-_ENOUGH_DECAYS = 10
-_TRIES_PER_SEGMENT = 2
+_ENOUGH_DECAYS = 6
+# A bridge that never rings is searched in full only at first, and then in every fourth segment.
+_EAGER_SEGMENTS = 12
+_TRIES_PER_SEGMENT = 3
 
 
 def modal_mix(site: Site) -> tuple[list[list[int]], int]:
@@ -37,7 +39,7 @@ def _midness(site: Site, column: int) -> float:
 
 
 class WindowModes:
-    """`poles` and `power` are its whole state."""
+    """`poles`, `power` and `segments` are its whole state."""
 
     def __init__(self, band: ModalBand, signals: int, accelerometers: int) -> None:
         self._band = band
@@ -45,6 +47,7 @@ class WindowModes:
         self._groups = [list(group) for group in groups if group]
         self.poles: Floats = np.empty((0, 5))
         self.power: Floats = np.zeros(len(FREQUENCIES_HZ), dtype=np.float32)
+        self.segments = 0
 
     def add(self, segment: Floats) -> None:
         """Take thinned signals of shape (samples, signals)."""
@@ -52,6 +55,9 @@ class WindowModes:
             return
         spectrum = transform(segment[:, self._groups[0]], self._band.rate_hz)
         self.power += np.sum(np.abs(spectrum) ** 2, axis=1)
+        self.segments += 1
+        if self.segments > _EAGER_SEGMENTS and self.segments % 4:
+            return
         for number, group in enumerate(self._groups):
             decays = len(set(self.poles[self.poles[:, 1] == number, 0]))
             if decays >= _ENOUGH_DECAYS:
@@ -67,7 +73,9 @@ class WindowModes:
             for mode in vote(self.poles)
         ] or [
             WindowMode(frequency_hz=peak.frequency_hz, damping_ratio=peak.damping_ratio, decays=0)
-            for peak in find_resonances(FREQUENCIES_HZ, self.power.astype(float), self._band.highest_hz)
+            for peak in find_resonances(
+                FREQUENCIES_HZ, self.power.astype(float), self._band.highest_hz, self.segments
+            )
         ]
-        self.poles, self.power = np.empty((0, 5)), np.zeros_like(self.power)
+        self.poles, self.power, self.segments = np.empty((0, 5)), np.zeros_like(self.power), 0
         return tuple(modes)

@@ -153,7 +153,7 @@ def _add_quality(page: Page, test: LoadTest) -> None:
     caption = f"The noise indicator, here of the worst run, should be below {NOISE_LIMIT}."
     _table(page, tables.signal_quality(test), caption)
     check, settings = test.sample_rate, test.settings
-    basis = "as given" if settings.cutoff_hz else f"just above the cut-off mode {settings.cutoff_mode}"
+    basis = "as given" if settings.cutoff_hz else f"above the cut-off mode {settings.cutoff_mode}"
     why = (
         "its cut-off lies above what the sample rate holds"
         if test.frequency_measured or settings.cutoff_hz

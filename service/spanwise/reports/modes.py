@@ -23,7 +23,7 @@ def mode_rows(modes: Sequence[Mode]) -> list[tuple[str, ...]]:
         (
             str(index),
             _with_spread(mode.frequency_hz, mode.frequency_spread_hz, 1, 3),
-            _with_spread(mode.damping_ratio if mode.decays else None, mode.damping_spread, 100, 2),
+            _with_spread(mode.damping_ratio, mode.damping_spread, 100, 2),
             _with_spread(mode.half_power_damping_ratio, None, 100, 2),
             _evidence(mode),
         )

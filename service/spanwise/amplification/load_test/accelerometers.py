@@ -48,9 +48,12 @@ def find_motion(
         displacement = displacement if displacement @ measured >= 0 else -displacement
         error_pct = 100 * rms(displacement - measured) / rms(measured)
         static_mm = static_mm or to_mm * (statics.peak(run, gauge.id) or 0.0)
+    # The hardest jolt often comes as the vehicle leaves a far span, which the gauges hardly feel.
+    reach = round(site.length_m / (run.speed_kmh / 3.6) * run.rate_hz)
+    around = slice(max(rows.start - reach, 0), rows.stop + reach)
     near_peak = _near_static_peak(own, channel)
     result = AccelerometerResult(
-        peak_m_s2=float(np.abs(acceleration[rows]).max()),
+        peak_m_s2=float(np.abs(acceleration[around]).max()),
         rms_m_s2=rms(acceleration[rows]),
         band_hz=band_hz,
         peak_displacement_mm=float(np.abs(displacement).max()),

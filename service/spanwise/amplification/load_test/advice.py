@@ -125,7 +125,7 @@ def _about_frequencies(test: LoadTest) -> Iterator[str]:
     first = test.modal.modes[0] if test.frequency_measured else None
     if first and "acceleration" in test.modal.spectra and "acceleration" not in first.seen_in:
         yield (
-            f"The accelerometers do not show the mode at {first.frequency_hz:.2f} Hz. Check their place and "
+            f"The accelerometers hardly feel the mode at {first.frequency_hz:.2f} Hz. Check their place and "
             "direction before using the displacements from them."
         )
     fast = [

@@ -50,8 +50,9 @@ def find_crossing(values: Floats, rate_hz: float, span_s: float, bridge_s: float
     first, last, rival = _strongest_stretch(load, round(span_s * rate_hz))
     if rival:
         notes.append("it holds more than one crossing, and the strongest was taken")
-    edges = np.linalg.norm(zeroed[[0, -1]] / noise, axis=1)
-    if edges.max() > _STEP_SHARE * np.linalg.norm(zeroed / noise, axis=1).max():
+    # Ringing shows only in the samples, and a vehicle about to enter only in the smoothed load.
+    sampled = _load(zeroed, 1, noise)
+    if np.minimum(sampled, load)[[0, -1]].max() > _STEP_SHARE * load.max():
         notes.append("it starts or ends with the bridge loaded, so the peak may be missing")
     margin = round(max(span_s / 8, 0.25) * rate_hz)
     rows = slice(max(first - margin, 0), min(last + margin, count))

@@ -15,6 +15,7 @@ CUTOFF_MODES: dict[ChannelKind, dict[CutoffMode, dict[int, int]]] = {
 # With fewer waves than this, a low-pass cuts into the static peak itself.
 WAVES_PER_SPAN = 3.0
 _CRAWL_WAVES_PER_SPAN = 16.0
+_ABOVE_AXLE_HOP_HZ = 20.0
 _BELOW_FIRST_MODE = 0.6
 _LOWEST_SEPARATION_HZ = 1.0
 
@@ -27,7 +28,7 @@ def guess_first_frequency_hz(span_m: float) -> float:
 def cutoff_frequency_hz(
     kind: ChannelKind, spans_m: Sequence[float], first_hz: float, mode: CutoffMode
 ) -> float:
-    """A frequency just above the cut-off mode.
+    """A frequency above the cut-off mode, and above the hop of the axles, which is load and not noise.
 
     The modes of n spans come in groups of n. Group g ends below the g-th frequency of the shortest span
     with both ends fixed, which is (g + 1/2)² times that span's own first frequency when simply supported.
@@ -35,7 +36,7 @@ def cutoff_frequency_hz(
     """
     spans = min(max(len(spans_m), 2), 4)
     group = math.ceil(CUTOFF_MODES[kind][mode][spans] / spans)
-    return ((group + 0.5) * max(spans_m) / min(spans_m)) ** 2 * first_hz
+    return max(((group + 0.5) * max(spans_m) / min(spans_m)) ** 2 * first_hz, _ABOVE_AXLE_HOP_HZ)
 
 
 def separation_hz(spans_per_s: float, first_hz: float, *, crawl: bool) -> float:
