@@ -56,7 +56,7 @@ def load(folder, seconds):
             tty.setraw(port)
         ports = [f'[[serial]]\nport = "{os.ttyname(port)}"\n' for _, port in terminals]
         with Mosquitto() as broker, Receiver(broker.url) as receiver:
-            config = folder / "load.toml"
+            config = Path(tempfile.mkdtemp(dir=folder)) / "gateway.toml"
             head = f'site = "north"\nsample_rate_hz = 500\n[broker]\nurl = "{broker.url}"\n'
             config.write_text("".join([head, *ports, *channels]))
             with running_gateway(config) as gateway:
@@ -64,7 +64,6 @@ def load(folder, seconds):
                     assert gateway.poll() is None, config.with_suffix(".log").read_text()
                     time.sleep(0.1)
                 cpu_s, written, memory = _feed(frames, psutil.Process(gateway.pid))
-            config.with_suffix(".log").unlink()
         values = receiver.values()[500:]
         print(
             f"12 channels at 500 Hz, {name}: {100 * cpu_s / seconds:.1f} % of a core (target 10), "

@@ -26,6 +26,7 @@ _BEND_BY_CHANCE = 5.0
 _SETTLED_ERROR_S = 0.0005
 _SMALLEST_STEP_S = 0.002
 _LATE_BINS = 4
+_HELD_UP_S = 0.05
 
 
 class _Line(NamedTuple):
@@ -42,17 +43,18 @@ class NodeClock:
     """One oscillator. It is `settled` while its times are good to about half a millisecond."""
 
     def __init__(self, nominal_hz: float) -> None:
-        self._error_s = np.inf
         self._nominal_hz = nominal_hz
         self._line = _Line(0.0, 0.0)
+        self._open: Values = np.empty((0, 2))  # Sensor time and lag of the frames in the open bin.
+        self._start_over()
+
+    def _start_over(self) -> None:
+        self._points: Values = np.empty((0, 2))  # The same, of the promptest frame of each closed bin.
+        self._error_s = self._scatter_s = np.inf
         # How late the promptest frame of a stretch is, times the stretch's length; 0 while unknown.
         self._chance_s2, self._fits = 0.0, 0
-        self._scatter_s = np.inf
-        self._late_bins = 0
+        self._late_s: list[float] = []
         self._jumped = False
-        # Rows of sensor time and lag: the promptest frame of each bin, and the frames of the open bin.
-        self._points: Values = np.empty((0, 2))
-        self._open: Values = np.empty((0, 2))
 
     @property
     def rate_hz(self) -> float:
@@ -60,7 +62,7 @@ class NodeClock:
 
     @property
     def settled(self) -> bool:
-        return self._error_s < _SETTLED_ERROR_S and not (self._late_bins or self._jumped)
+        return self._error_s < _SETTLED_ERROR_S and not (self._late_s or self._jumped)
 
     def index_at(self, time_s: float) -> float:
         """The sample number, with its fraction, of a recent moment."""
@@ -71,9 +73,7 @@ class NodeClock:
         sensor_s = indices / self._nominal_hz
         new = np.column_stack([sensor_s, latest_s - sensor_s])
         if len(self._points) == 0 or np.ptp(self._points[:, 0]) < _YOUNG_S:
-            # Which frame is promptest cannot be told until the rate is roughly known.
-            self._points = _in_order(self._points, new)
-            self._line = _envelope(*self._points.T)
+            self._learn_young(new)
             return
         self._open = _in_order(self._open, new)
         while self._open[-1, 0] > self._open[0, 0] + _BIN_S:
@@ -92,20 +92,31 @@ class NodeClock:
 
     def _close_bin(self, count: int) -> None:
         frames, lateness_s = self._open[:count], self._open[:, 1] - self._line.at(self._open[:, 0])
-        best = int(lateness_s[:count].argmin())
-        points = _in_order(self._points, frames[best : best + 1])
-        step_s = self._step_s
-        # A link that only stalled ends its burst with prompt frames.
-        self._late_bins = self._late_bins + 1 if lateness_s.min() > step_s else 0
-        if lateness_s[best] < -step_s or self._late_bins == _LATE_BINS:
+        best, step_s = int(lateness_s[:count].argmin()), self._step_s
+        # A link that only stalled ends its burst with prompt frames, or at least is catching up.
+        least_s = float(lateness_s.min())
+        self._late_s = [*self._late_s[1 - _LATE_BINS :], least_s] if least_s > step_s else []
+        stays_late = len(self._late_s) == _LATE_BINS and least_s > max(self._late_s) - step_s
+        if stays_late or lateness_s[best] < -step_s:
             # The chip paused or miscounted, so what was learnt no longer holds.
-            self._points, self._line = frames, _envelope(*frames.T)
-            self._error_s = self._scatter_s = np.inf
-            self._chance_s2, self._fits, self._late_bins, self._jumped = 0.0, 0, 0, False
-            return
-        self._points = points[np.searchsorted(points[:, 0], points[-1, 0] - _WINDOWS_S[-1]) :]
-        if lateness_s[best] <= step_s:
+            self._start_over()
+            self._learn_young(frames)
+        elif lateness_s[best] <= step_s:
+            points = _in_order(self._points, frames[best : best + 1])
+            self._points = points[np.searchsorted(points[:, 0], points[-1, 0] - _WINDOWS_S[-1]) :]
             self._fit()
+            self._drop_held_up()
+
+    def _learn_young(self, frames: Values) -> None:
+        """Which frame is promptest cannot be told until the rate is roughly known, so keep them all."""
+        self._points = _in_order(self._points, frames)
+        self._line = _envelope(*self._points.T)
+        self._drop_held_up()
+
+    def _drop_held_up(self) -> None:
+        """Keep a stall in the first seconds from passing for the link's usual jitter."""
+        if not self._fits:
+            self._points = self._points[self._points[:, 1] - self._line.at(self._points[:, 0]) < _HELD_UP_S]
 
     def _fit(self) -> None:
         now_s = self._points[-1, 0]

@@ -6,6 +6,7 @@ import pytest
 from spanwise_edge.block import Clock
 from spanwise_edge.channels import Accelerometer, Thermometer
 from spanwise_edge.frames import COUNTER_MODULUS, Report, Samples
+from spanwise_edge.links.base import Arrival
 from spanwise_edge.links.simulated import SimulatedLink, SimulatedNode
 from spanwise_edge.resample import resample
 from spanwise_edge.vibration import Vibration
@@ -85,6 +86,24 @@ def test_frames_that_a_link_holds_back_for_seconds_are_neither_lost_nor_misplace
     blocks += bench.run(5)
     assert all(np.isfinite(block.values).all() and np.abs(lead_ms(block)).max() < 0.1 for block in blocks)
     assert {block.clock for block in blocks} == {Clock.GOOD}
+
+
+@pytest.mark.parametrize("stall_s", [0, 2, 10])
+def test_a_link_that_stalls_and_slowly_catches_up_costs_no_sample_and_no_wrong_time(stall_s):
+    bench, held = Bench.of_two_nodes(jitter_ms=3), []
+
+    def deliver(arrivals):
+        for frame, sent_ns in arrivals:
+            since_ns = sent_ns - stall_s * 10**9
+            held.append(Arrival(frame, sent_ns + (max(0, 10**9 - since_ns // 3) if since_ns > 0 else 0)))
+        due = [arrival for arrival in held if arrival.monotonic_ns <= bench.now_ns]
+        held[:] = [arrival for arrival in held if arrival.monotonic_ns > bench.now_ns]
+        return due
+
+    blocks = bench.run(20, deliver)[3:]
+    assert all(np.isfinite(block.values).all() for block in blocks)
+    assert blocks[-1].clock is Clock.GOOD
+    assert np.abs([lead_ms(block) for block in blocks if block.clock is Clock.GOOD]).max() < 0.2
 
 
 def test_samples_wait_for_the_report_that_gives_their_scale():
