@@ -66,6 +66,8 @@ def _set_up() -> ServiceSettings:
 
 
 def _feed(data_dir: Path, database: Database, broker: Broker, stopping: Callable[[], bool]) -> None:
+    if stopping():
+        return
     bridge = demo_bridge()
     register_site(database, bridge)
     try:
