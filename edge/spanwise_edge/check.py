@@ -105,7 +105,7 @@ def _notes(acquisition: Acquisition, status: Status) -> list[str]:
 def _try_broker(broker: Broker, site: str) -> str:
     wake, unused = socket.socketpair()
     try:
-        with wake, unused, closing(Connection(broker, "", ack_topic(site), None, wake)) as connection:
+        with wake, unused, closing(Connection(broker, "", [ack_topic(site)], None, wake)) as connection:
             while not connection.ready:
                 connection.exchange(TICK_S)
     except DeliveryError as error:

@@ -37,7 +37,7 @@ class SpoolSettings:
 @dataclass(frozen=True)
 class SerialSettings:
     port: str
-    baud: Annotated[int, Between(1200, 4_000_000)] = 500_000
+    baud: Literal[250_000, 500_000] = 500_000
 
 
 @dataclass(frozen=True)

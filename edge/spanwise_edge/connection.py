@@ -4,7 +4,7 @@ import selectors
 import socket
 import ssl
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 from paho.mqtt.client import Client, MQTTMessage
@@ -18,18 +18,24 @@ _PACKETS_PER_READ = 64
 
 
 class Connection:
-    """Connects, subscribes to one topic, and collects what comes.
+    """Connects, subscribes, and collects what comes.
 
     OSError means that trying again may help; DeliveryError, that someone has to act. The MQTT client
     is made anew each time, so its queue in memory never outlives a connection.
     """
 
     def __init__(
-        self, broker: Broker, client_id: str, topic: str, will: tuple[str, bytes] | None, wake: socket.socket
+        self,
+        broker: Broker,
+        client_id: str,
+        topics: Sequence[str],
+        will: tuple[str, bytes] | None,
+        wake: socket.socket,
+        qos: int = 1,
     ) -> None:
         self.ready = False
-        self.messages: list[bytes] = []
-        self._broker, self._topic, self._will, self._wake = broker, topic, will, wake
+        self.messages: list[MQTTMessage] = []
+        self._broker, self._topics, self._will, self._wake, self._qos = broker, topics, will, wake, qos
         self._receipts: dict[int, Callable[[], None]] = {}
         self._ready_by_s = time.monotonic() + 2 * KEEPALIVE_S
         self._client = client = broker.new_client(client_id)
@@ -51,7 +57,7 @@ class Connection:
         self._selector.register(wake, selectors.EVENT_READ)
 
     def publish(self, topic: str, payload: bytes, on_receipt: Callable[[], None] | None = None) -> None:
-        sent = self._client.publish(topic, payload, qos=1)
+        sent = self._client.publish(topic, payload, self._qos)
         self._check(sent.rc)
         if on_receipt:
             self._receipts[sent.mid] = on_receipt
@@ -100,19 +106,20 @@ class Connection:
             raise DeliveryError(f"{self._broker} refused the login; check the user name and password")
         if code.is_failure:
             raise ConnectionRefusedError(str(code))
-        client.subscribe(self._topic, qos=1)
+        client.subscribe([(topic, self._qos) for topic in self._topics])
 
     def _on_subscribe(
         self, _client: Client, _data: object, _id: int, codes: list[ReasonCode], _: object
     ) -> None:
-        if codes[0].is_failure:
-            raise DeliveryError(f"{self._broker} does not let this login read {self._topic}; check its ACL")
+        for topic, code in zip(self._topics, codes, strict=False):
+            if code.is_failure:
+                raise DeliveryError(f"{self._broker} does not let this login read {topic}; check its ACL")
         self.ready = True
 
     def _on_message(self, _client: Client, _data: object, message: MQTTMessage) -> None:
-        # A retained answer could be from a database that no longer exists.
+        # A retained message is stale: an answer could be from a database that no longer exists.
         if not message.retain:
-            self.messages.append(bytes(message.payload))
+            self.messages.append(message)
 
     def _on_publish(self, _client: Client, _data: object, message_id: int, *_: object) -> None:
         if on_receipt := self._receipts.pop(message_id, None):

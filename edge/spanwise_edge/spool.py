@@ -42,7 +42,7 @@ def _guarded(method: Callable[Concatenate["Spool", P], T]) -> Callable[Concatena
             try:
                 try:
                     return method(spool, *args, **kwargs)
-                except sqlite3.Error as error:
+                except spool_file.FAILURES as error:
                     spool._recover(error)
                     return method(spool, *args, **kwargs)
             except sqlite3.Error as error:
@@ -75,11 +75,13 @@ class Spool:
         self._db.commit()
         self._db.close()
 
-    @_guarded
     def add(self, messages: Sequence[Message]) -> None:
         """Store these in one write. Past the size limit, the oldest blocks are declared lost."""
-        for message in messages:
-            payload = encode(message)
+        self._write([(message, encode(message)) for message in messages])
+
+    @_guarded
+    def _write(self, encoded: Sequence[tuple[Message, bytes]]) -> None:
+        for message, payload in encoded:
             self._insert(None, self._advance(message), message, payload)
         self._keep_within_limit()
         self._db.commit()
@@ -171,8 +173,8 @@ class Spool:
             blocks=self._db.execute("SELECT count(*) FROM entries").fetchone()[0],
             used_bytes=self.used_bytes(),
             limit_bytes=self.limit_bytes,
-            dropped_blocks=dropped_blocks,
-            dropped_s=dropped_s,
+            dropped_blocks=int(dropped_blocks),
+            dropped_s=float(dropped_s),
             damaged_files=spool_file.count_damaged(self.folder),
         )
 
@@ -237,7 +239,7 @@ class Spool:
         self._db.execute("DELETE FROM entries WHERE id = ?", (entry_id,))
         return fields.pop("kind"), fields.pop("stream_id"), Loss(**fields)
 
-    def _recover(self, error: sqlite3.Error) -> None:
+    def _recover(self, error: Exception) -> None:
         if spool_file.is_damage(error):
             self._db.close()
             spool_file.set_aside(self.folder)

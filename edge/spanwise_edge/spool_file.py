@@ -10,6 +10,18 @@ from spanwise_edge.errors import SettingError
 
 FORMAT = 1
 FILE_NAME = "spool.db"
+# SQLite keeps no checksums, so damage can also show as a value of the wrong type or range.
+FAILURES = (sqlite3.Error, TypeError, ValueError, ArithmeticError)
+_NOT_DAMAGE = {
+    sqlite3.SQLITE_BUSY,
+    sqlite3.SQLITE_CANTOPEN,
+    sqlite3.SQLITE_FULL,
+    sqlite3.SQLITE_IOERR,
+    sqlite3.SQLITE_LOCKED,
+    sqlite3.SQLITE_PERM,
+    sqlite3.SQLITE_PROTOCOL,
+    sqlite3.SQLITE_READONLY,
+}
 
 log = logging.getLogger(__name__)
 
@@ -41,12 +53,13 @@ COMMIT;
 """
 
 
-def error_code(error: sqlite3.Error) -> int:
+def error_code(error: Exception) -> int:
     return getattr(error, "sqlite_errorcode", 0) & 0xFF
 
 
-def is_damage(error: sqlite3.Error) -> bool:
-    return error_code(error) in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+def is_damage(error: Exception) -> bool:
+    """Whether one of the FAILURES lies in the file's content, and not in its disk or its use."""
+    return not isinstance(error, sqlite3.ProgrammingError) and error_code(error) not in _NOT_DAMAGE
 
 
 def open_file(folder: Path) -> sqlite3.Connection:
@@ -64,7 +77,7 @@ def open_file(folder: Path) -> sqlite3.Connection:
             return connection
         raise SettingError(f"{path} is damaged as soon as it is written; replace the disk")
     except (OSError, sqlite3.Error) as error:
-        if isinstance(error, sqlite3.Error) and error_code(error) == sqlite3.SQLITE_BUSY:
+        if error_code(error) == sqlite3.SQLITE_BUSY:
             remedy = "stop it, or give this one a folder of its own"
             raise SettingError(f"another process is using the spool {folder}; {remedy}") from None
         remedy = "choose a folder that can be written and has space"
@@ -100,7 +113,7 @@ def _connect(path: Path) -> sqlite3.Connection | None:
     try:
         connection.executescript(_SETTINGS)
         (version,) = connection.execute("PRAGMA user_version").fetchone()
-    except sqlite3.Error as error:
+    except FAILURES as error:
         connection.close()
         if is_damage(error):
             return None

@@ -86,7 +86,9 @@ class Uplink:
         ack_topic = topics.ack_topic(self._site)
         while not self._stopping.is_set():
             try:
-                with closing(Connection(self._broker, self._client_id, ack_topic, will, self._wake)) as link:
+                with closing(
+                    Connection(self._broker, self._client_id, [ack_topic], will, self._wake)
+                ) as link:
                     self._serve(link)
             except DeliveryError as error:
                 self.rejection = str(error)
@@ -107,7 +109,7 @@ class Uplink:
                 continue
             self._note(None)
             while connection.messages:
-                self._take_answer(connection.messages.pop(0), window)
+                self._take_answer(bytes(connection.messages.pop(0).payload), window)
             status = self._status
             if self._status_topic and status and status is not published:
                 connection.publish(self._status_topic, status.encode())

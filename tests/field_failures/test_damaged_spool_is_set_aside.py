@@ -2,6 +2,7 @@
 
 import shutil
 
+import numpy as np
 import pytest
 
 from spanwise_edge.block import Loss, decode, encode
@@ -70,6 +71,18 @@ def test_a_damaged_block_in_a_sound_file_costs_that_block_alone(tmp_path):
         assert [spool.payload("north", entry) is None for entry in spool.oldest("north", 9)].count(True) == 1
         loss = decode(spool.payload("north", spool.oldest("north", 9)[2]))
     assert (type(loss), loss.sequence, loss.end_sequence, loss.rows) == (Loss, 2, 3, 250)
+
+
+def test_no_scribble_on_the_file_stops_the_spool(tmp_path):
+    random, fresh = np.random.default_rng(0), noise_stream(1, rate_hz=8)
+    sound = damage(tmp_path, bytes, noise_stream(12, rate_hz=8, name="live-old")[:-1])
+    for at in random.choice(np.flatnonzero(np.frombuffer(sound, np.uint8))[100:-8], 100):
+        (tmp_path / "spool.db").write_bytes(sound[:at] + random.bytes(4) + sound[at + 4 :])
+        with Spool(tmp_path, limit_bytes=1) as spool:
+            spool.end_open_streams("north", "live-")
+            spool.add(fresh)
+            assert spool.status().dropped_blocks > 0
+    assert 0 < len(list(tmp_path.glob("damaged-*.db"))) < 100
 
 
 def test_a_write_torn_at_any_byte_costs_only_that_write(tmp_path):

@@ -13,7 +13,7 @@ from spanwise.ingest.metrics import Metrics
 from spanwise_edge.ack import Ack
 from spanwise_edge.block import MAX_MESSAGE_BYTES
 from spanwise_edge.broker import Broker
-from spanwise_edge.connection import Connection as _Connection
+from spanwise_edge.connection import Connection
 from spanwise_edge.errors import DeliveryError
 from spanwise_edge.topics import ack_topic, service_filters
 
@@ -21,20 +21,6 @@ _POLL_S = 0.2
 _MOST_ANSWERS = 10_000
 
 log = logging.getLogger(__name__)
-
-
-class Connection(_Connection):
-    """A gateway's connection, with the service's topics."""
-
-    def __init__(self, broker, client_id, topics, will, wake, qos):  # type: ignore[no-untyped-def]
-        self._filters = [(topic, qos) for topic in topics]
-        super().__init__(broker, client_id, self._filters, will, wake)  # type: ignore[arg-type]
-
-    def publish(self, topic, payload):  # type: ignore[no-untyped-def,override]
-        self._check(self._client.publish(topic, payload).rc)
-
-    def _on_message(self, _client, _data, message):  # type: ignore[no-untyped-def]
-        self.messages.append(message)
 
 
 class Subscriber:
@@ -105,7 +91,7 @@ class Subscriber:
             log.info("subscribed", extra={"broker": str(self._broker)})
         for message in connection.messages:
             # One byte over the limit is enough to be refused, and bounds what waits in memory.
-            self._deliver(Delivery(message.topic, message.payload[: MAX_MESSAGE_BYTES + 1]))
+            self._deliver(Delivery(message.topic, bytes(message.payload[: MAX_MESSAGE_BYTES + 1])))
         connection.messages.clear()
         self._send_answers(connection)
 
