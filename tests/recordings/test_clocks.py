@@ -15,6 +15,7 @@ from support.files import lines, read, samples, small_site, write
 
 VALUES = samples(600)
 TIMES = np.arange(600) / 100
+ROWS = np.arange(6000)
 # The recording runs over midnight and the end of a month.
 START = datetime(2024, 1, 31, 23, 59, 57, 250_000, tzinfo=UTC)
 
@@ -162,6 +163,44 @@ def test_rounded_times(tmp_path, rate_hz, decimals, gap):
     )
     assert_array_equal(values, expected)
     assert recording.rate_hz == rate_hz
+
+
+@pytest.mark.parametrize(
+    "stamps",
+    [
+        ROWS // 16 * 16 + ROWS % 16 / 100 + np.random.default_rng(0).uniform(0, 3, 375).repeat(16),
+        ROWS + np.random.default_rng(0).normal(0, 1, 6000),
+        ROWS + np.where(ROWS // 40 == 70, 0.99 * (40 - ROWS % 40), 0),
+    ],
+    ids=["bursts", "wild jitter", "stall"],
+)
+def test_rows_stamped_by_a_busy_computer(tmp_path, stamps):
+    expected = samples(6000)
+    values, recording = read(write(tmp_path / "a.csv", lines(expected, stamps / 100)))
+    assert_array_equal(values, expected)
+    assert recording.rate_hz == 100
+
+
+@pytest.mark.parametrize(
+    "times",
+    [np.round(ROWS / 512, 3), (ROWS + np.random.default_rng(0).uniform(-0.3, 0.3, 6000)) / 512],
+    ids=["rounded", "jitter"],
+)
+def test_scattered_losses_on_an_untidy_clock(tmp_path, times):
+    expected = samples(6000)
+    expected[np.random.default_rng(1).integers(1, 5999, 120)] = np.nan
+    kept = ~np.isnan(expected[:, 0])
+    values, recording = read(write(tmp_path / "a.csv", lines(expected[kept], times[kept])), small_site(512))
+    assert_array_equal(values, expected)
+    assert recording.rate_hz == 512
+
+
+def test_times_that_lose_their_digits_as_they_grow(tmp_path):
+    expected = samples(40_000)
+    path = write(tmp_path / "a.csv", lines(expected, [f"{950 + row / 512:g}" for row in range(40_000)]))
+    values, recording = read(path, small_site(512))
+    assert_array_equal(values, expected)
+    assert recording.notes == []
 
 
 def test_times_in_whole_minutes_are_counted(tmp_path):

@@ -11,7 +11,7 @@ RESULTS_BYTES = 500 * MEGABYTE
 
 # Measured signals pack 3 to 20 times. Files that unpack to less than the allowance are not checked.
 UNPACK_RATIO = 200
-UNPACK_ALLOWANCE_BYTES = 16 * MEGABYTE
+UNPACK_ALLOWANCE_BYTES = 4 * MEGABYTE
 ARCHIVE_DEPTH = 2
 SHEET_ROWS = 1_048_576
 # Everything in a workbook but its sheets is held in memory.

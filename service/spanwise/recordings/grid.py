@@ -66,7 +66,7 @@ class Grid:
             f"repeated rows were left out: {self._repeats}": self._repeats,
             f"rows out of order were sorted by time: {self._moved}": self._moved,
             f"rows that clash with another of the same time were left out: {self._clashes}": self._clashes,
-            f"gaps in the time: {self._gaps}, lacking {self._missing} samples in all; the longest lasts "
+            f"gaps in the time: {self._gaps}; missing samples: {self._missing}; the longest gap lasts "
             f"{rows / self._rate_hz:.4g} s, from {at_s:.3f} s": self._gaps,
             f"the file's clock and the count of rows drift apart by up to {abs(drift_s):.3g} s": drift_s,
         }
@@ -147,7 +147,7 @@ class Grid:
     def _follow_clock(self, times: Floats, indices: Ints) -> None:
         """Note how far the clock has drifted, and refuse a change of rate."""
         if self._is_coarse:
-            ticks = tick_rows(times)
+            ticks = tick_rows(times, 1 / self._rate_hz)
             times, indices = times[ticks], indices[ticks]
         if len(times) < 2:
             return

@@ -13,7 +13,7 @@ from spanwise.arrays import Floats, Ints, Mask
 RATE_TOLERANCE = 0.02
 
 _STEADY_STEPS = 0.25
-_MEDIAN_ROWS, _PHASE_ROWS = 63, 255
+_MEDIAN_ROWS, _PHASE_ROWS, _STALL_ROWS = 63, 255, 1023
 _COARSE_SHARE = 0.05
 _LEVEL_TICKS = 16
 
@@ -36,22 +36,29 @@ def is_steady(steps: Floats) -> bool:
 def row_steps(times: Floats, rate: float, is_coarse: bool) -> Ints:
     """Samples from each row to the next: 1, more across a gap, less for a row too many."""
     steps = np.diff(times) * rate
-    if is_coarse:
-        return _coarse_steps(times, rate)
-    if is_steady(steps):
+    if not is_coarse and is_steady(steps):
         return np.asarray(np.rint(steps), np.int64)
-    # A gap makes all later rows late for good, and jitter does not. A median keeps just such edges.
+    # Times written to a fixed number of digits turn coarse as they grow.
+    if is_coarse or np.count_nonzero(steps <= 0) > _COARSE_SHARE * len(steps):
+        return _coarse_steps(times, rate)
+    # A computer that stalls stamps some rows late and then catches up, with none lost.
+    padded = np.pad(_lost_before(times, rate), _STALL_ROWS, mode="edge")
+    lost = ndimage.grey_opening(padded, _STALL_ROWS)[_STALL_ROWS:-_STALL_ROWS]
+    return np.asarray(1 + np.diff(lost), np.int64)
+
+
+def _lost_before(times: Floats, rate: float) -> Floats:
+    """A gap makes all later rows late for good, and jitter does not. A median keeps just such edges."""
     lateness = ndimage.median_filter(_lateness(times, rate), _MEDIAN_ROWS, mode="nearest")
     turn = 2 * np.pi * lateness
     sine, cosine = (ndimage.uniform_filter1d(part, _PHASE_ROWS) for part in (np.sin(turn), np.cos(turn)))
     drift = np.unwrap(np.arctan2(sine, cosine)) / (2 * np.pi)
-    return np.asarray(1 + np.diff(np.rint(lateness - drift)), np.int64)
+    return np.asarray(np.rint(lateness - drift))
 
 
-def tick_rows(times: Floats) -> Ints:
-    """The rows at which a coarse clock moves on."""
-    steps = np.diff(times)
-    return 1 + np.flatnonzero(steps > 0.1 * np.percentile(steps, 90)) if len(steps) else np.empty(0, int)
+def tick_rows(times: Floats, step: float) -> Ints:
+    """The rows at which a coarse clock moves on, by more than a little of the usual `step`."""
+    return 1 + np.flatnonzero(np.diff(times) > 0.1 * step)
 
 
 def _lateness(times: Floats, rate: float) -> Floats:
@@ -62,7 +69,7 @@ def _lateness(times: Floats, rate: float) -> Floats:
 def _coarse_steps(times: Floats, rate: float) -> Ints:
     """Only a tick's first row has a true time. Rows that a tick lacks are taken to be its last."""
     steps = np.ones(len(times) - 1, np.int64)
-    ticks = tick_rows(times)
+    ticks = tick_rows(times, 1 / rate)
     if len(ticks) < 2:
         return steps
     lateness, spans = _lateness(times, rate)[ticks], np.diff(times[ticks])
@@ -93,13 +100,21 @@ def measure_pace(times: Floats, is_repeat: Mask, expected: float | None) -> Pace
     if len(reset) and reset[0] > 2:
         distinct = distinct[: reset[0] + 1]
     distinct = np.sort(distinct)
-    if len(tick_rows(distinct)) < (1 - _COARSE_SHARE) * (len(distinct) - 1):
-        return _coarse_pace(times)
-    return _fine_pace(distinct, expected)
+    step = float(np.percentile(np.diff(distinct), 90))
+    is_coarse = len(tick_rows(distinct, step)) < (1 - _COARSE_SHARE) * (len(distinct) - 1)
+    pace = _coarse_pace(times, step) if is_coarse else _fine_pace(distinct, expected)
+    if pace is None or expected is None or abs(pace.rate / expected - 1) <= RATE_TOLERANCE:
+        return pace
+    # Rows stamped in bursts, or with wild jitter, show their rate only over the whole stretch.
+    overall = (len(distinct) - 1) / float(distinct[-1] - distinct[0])
+    if abs(overall / expected - 1) > RATE_TOLERANCE:
+        return pace
+    ticks = len(tick_rows(distinct, 1 / expected))
+    return Pace(overall, 10 / ticks, 2 * ticks < len(distinct))
 
 
-def _coarse_pace(times: Floats) -> Pace | None:
-    ticks = tick_rows(times)
+def _coarse_pace(times: Floats, step: float) -> Pace | None:
+    ticks = tick_rows(times, step)
     if len(ticks) < 2:
         return None
     rows, spans = np.diff(ticks), np.diff(times[ticks])
@@ -119,21 +134,23 @@ def _fine_pace(times: Floats, expected: float | None) -> Pace:
     guesses = [despite_loss, despite_jitter]
     if expected is not None and abs(expected / despite_loss - 1) < 0.25:
         guesses.insert(0, expected)
-    rate, fewest = guesses[0], np.inf
+    rate, runs, fewest = guesses[0], 1, np.inf
     for guess in guesses:
         fitted, oddities = _fit(times, guess)
         if oddities < fewest:
             # A later guess must be clearly better, and more so if this one explains every step.
-            rate, fewest = fitted, oddities / (20 if is_steady(steps * fitted) else 2)
+            rate, runs = fitted, oddities + 1
+            fewest = oddities / (20 if is_steady(steps * fitted) else 2)
         if fewest == 0:
             break
     scatter = float(np.median(np.abs(steps * rate - 1)))
-    return Pace(rate, max(1e-5, 4 * (scatter + 0.02) / len(times)), False)
+    return Pace(rate, max(1e-5, 4 * (scatter + 0.02) * runs**0.5 / len(times)), False)
 
 
 def _fit(times: Floats, guess: float) -> tuple[float, int]:
     """The rate that fits best once rows are counted at the guessed one, and how many steps are not 1."""
-    steps = row_steps(times, guess, is_coarse=False)
+    steps = np.diff(times) * guess
+    steps = np.rint(steps) if is_steady(steps) else 1 + np.diff(_lost_before(times, guess))
     # Each unbroken run has its own start, as a gap need not last a whole number of samples.
     run = np.concatenate([[0], np.cumsum(steps != 1)])
     sizes = np.bincount(run)
