@@ -1,32 +1,39 @@
 """Recordings replayed over MQTT give through REST what `analyze` gives."""
 
-import csv
 import json
+import time
 from contextlib import ExitStack
 from datetime import datetime
 
 import pytest
+from typer.testing import CliRunner
 
+from spanwise.cli.main import build_app
+from spanwise.recordings.run_list import read_run_list
 from support.broker import Mosquitto, wait_until
-from support.programs import spanwise
 from support.service import Serve
 
 START = "2026-03-01T00:00:00Z"
 
 
+def command(*arguments):
+    """Run a command in this process, which has the libraries loaded already."""
+    done = CliRunner().invoke(build_app(), list(map(str, arguments)), catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    return done.stdout
+
+
 @pytest.fixture(scope="module")
 def sets(data, tmp_path_factory):
     """For each data set: site file, recordings, calibration file, and the output of `analyze`."""
-    folder, slab, waterloo = tmp_path_factory.mktemp("sets"), data / "simulated/slab", data / "field/waterloo"
-    with (waterloo / "check.csv").open() as listed:
-        runs = [waterloo / row["file"] for row in csv.DictReader(listed)]
+    folder = tmp_path_factory.mktemp("sets")
+    slab, waterloo = data / "simulated/slab", data / "field/waterloo"
+    runs = [run.path for run in read_run_list(waterloo / "check.csv")]
     found = {}
     for source, files in ((slab, [slab / "traffic.csv.gz"]), (waterloo, runs)):
         site, calibration = source / "site.toml", folder / f"{source.name}.json"
-        spanwise("calibrate", site, source / "runs.csv", "--output", calibration)
-        analysed = json.loads(
-            spanwise("analyze", site, *files, "--calibration", calibration, "--json").stdout
-        )
+        command("calibrate", site, source / "runs.csv", "--output", calibration)
+        analysed = json.loads(command("analyze", site, *files, "--calibration", calibration, "--json"))
         found[analysed["site"]] = site, files, calibration, analysed
     return found
 
@@ -44,12 +51,12 @@ def service(request, tmp_path):
 @pytest.mark.timeout(900)
 def test_replay_equals_analyze_and_a_second_replay_adds_nothing(service, sets, tmp_path):
     for site_id, (site, files, calibration, analysed) in sets.items():
-        spanwise("site", "add", site, "--calibration", calibration, *service.storage)
+        command("site", "add", site, "--calibration", calibration, *service.storage)
         replay = "replay", site, *files, "--broker", service.broker, "--speed", 0
-        spanwise(*replay, "--spool", tmp_path / "first", "--start", START)
+        command(*replay, "--spool", tmp_path / "first", "--start", START)
         served = wait_for_same_vehicles(service, site_id, analysed)
         stored = service.metric("spanwise_blocks_stored_total", site=site_id)
-        spanwise(*replay, "--spool", tmp_path / "second")
+        command(*replay, "--spool", tmp_path / "second")
         assert service.metric("spanwise_blocks_stored_total", site=site_id) == stored
         assert service.vehicles(site_id) == served
     assert service.stop() == 0
@@ -59,7 +66,9 @@ def test_replay_equals_analyze_and_a_second_replay_adds_nothing(service, sets, t
 def wait_for_same_vehicles(service, site_id, analysed):
     expected = analysed["vehicles"]
     dafs = pytest.approx([vehicle["daf"] for vehicle in expected], abs=0.002)
-    wait_until(lambda: [vehicle["daf"] for vehicle in service.vehicles(site_id)] == dafs, 100)
+    wait_until(
+        lambda: time.sleep(0.3) or [vehicle["daf"] for vehicle in service.vehicles(site_id)] == dafs, 300
+    )
     served = service.vehicles(site_id)
     assert len(served) >= 20
     for ours, theirs in zip(served, expected, strict=True):

@@ -81,7 +81,12 @@ class Rig:
 def running_rig(database, **settings):
     rig = Rig(database, **settings)
     clock = SimpleNamespace(monotonic=lambda: rig.now_s)
-    with mock.patch("spanwise.ingest.cursor.time", clock), mock.patch("spanwise.ingest.analysis.time", clock):
+    with (
+        mock.patch("spanwise.ingest.cursor.time", clock),
+        mock.patch("spanwise.ingest.analysis.time", clock),
+        # Nothing renews a rig's claims every second.
+        mock.patch("spanwise.store.claims.SILENT_WORKER_S", 600),
+    ):
         try:
             yield rig
         finally:

@@ -1,15 +1,23 @@
-"""The real `spanwise serve` in a process of its own."""
+"""The real service: as `spanwise serve` in a process of its own, or within the test's."""
 
 import json
 import signal
 import subprocess
+from contextlib import contextmanager
 from pathlib import Path
 
 import httpx
 from prometheus_client.parser import text_string_to_metric_families
+from sqlalchemy import func, select
 
+from spanwise.cli.service import running_service
+from spanwise.ingest.settings import ServiceSettings
+from spanwise.store import schema
+from spanwise.store.sites import add_site
+from support import traffic
 from support.broker import wait_until
 from support.programs import SPANWISE, free_port
+from support.rig import assert_same_vehicles
 
 
 class Serve:
@@ -80,3 +88,28 @@ class Serve:
 
     def log(self):
         return [json.loads(line) for line in self._log.read_text().splitlines()]
+
+
+@contextmanager
+def serving(data, broker=0, database_url=None, **settings):
+    """The same service in this process, which starts at once, with the simulated site registered."""
+    with running_service(
+        data, ServiceSettings(**settings), port=0, broker=broker, database_url=database_url
+    ) as service:
+        with service.database.write() as connection:
+            add_site(connection, traffic.SITE, traffic.calibration())
+        yield service
+
+
+def count(database, table, **where):
+    with database.read() as connection:
+        return connection.scalar(select(func.count()).select_from(getattr(schema, table)).filter_by(**where))
+
+
+def assert_stream_is_whole(database, duration_s):
+    """Wait for the end of `traffic.messages(duration_s)`, and check its blocks and vehicles."""
+    wait_until(lambda: count(database, "streams", ended=True))
+    assert (count(database, "blocks"), count(database, "gaps")) == (len(traffic.messages(duration_s)), 0)
+    with database.read() as connection:
+        vehicles = connection.execute(select(schema.vehicles).order_by("entry_ns")).all()
+    assert_same_vehicles(vehicles, traffic.undisturbed(duration_s))

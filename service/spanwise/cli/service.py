@@ -9,8 +9,10 @@ from pathlib import Path
 from spanwise.api.app import create_app
 from spanwise.api.server import ApiServer
 from spanwise.errors import InputError
-from spanwise.ingest.settings import ServiceSettings
+from spanwise.ingest.settings import ServiceSettings, from_environment
 from spanwise.ingest.worker import Worker
+from spanwise.operations.settings import OperationsSettings
+from spanwise.operations.tasks import operations_tasks
 from spanwise.store.database import Database, open_database
 from spanwise_edge.broker import Broker
 from spanwise_edge.errors import SettingError
@@ -39,6 +41,7 @@ def running_service(
     database_url: str | None = None,
 ) -> Iterator[Service]:
     """`broker` is a URL, or the port for the embedded broker. Port 0 is any free one."""
+    operations = from_environment(OperationsSettings)
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
     with ExitStack() as stack:
         address = _broker_at(broker if isinstance(broker, str) else _start_broker(broker, stack))
@@ -54,7 +57,7 @@ def running_service(
             raise InputError(
                 f"another `spanwise serve` is using {database}; stop it, or give both the same --broker"
             )
-        worker.start()
+        worker.start(operations_tasks(database, worker, data_dir, operations))
         yield Service(database, address, api)
 
 

@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 
 class Analysis:
-    """Any thread may call `notify`, and one calls `step` over and over."""
+    """Any thread may call `notify` and `look_at`, and one calls `step` over and over."""
 
     def __init__(self, bench: Bench, roster: Roster) -> None:
         self.wake = threading.Event()
@@ -43,6 +43,12 @@ class Analysis:
                 self._waiting_samples += sum(m.values.size if isinstance(m, Block) else 1 for m in messages)
             else:
                 self._missed.add(stream)
+        self.wake.set()
+
+    def look_at(self, stream: Stream) -> None:
+        """Say that blocks of this stream were stored by another way than MQTT."""
+        with self._lock:
+            self._missed.add(stream)
         self.wake.set()
 
     def step(self) -> bool:

@@ -76,6 +76,7 @@ class Intake:
     def step(self, answer: Answer) -> bool:
         """Store and answer one batch. Through an outage the batch is kept, and nothing is acknowledged."""
         self._inbox.take_over(self._roster.held.keys())
+        is_retry = bool(self._waiting)
         deliveries, self._waiting = self._waiting or self._inbox.take(), []
         try:
             parcels, statuses = self._unpack(deliveries)
@@ -88,7 +89,7 @@ class Intake:
             answer((site_id, _ack(name, parcel)) for (site_id, name), parcel in parcels.items())
         for (site_id, name), parcel in parcels.items():
             self._hand_on(site_id, name, parcel)
-        return self._inbox.is_behind
+        return is_retry or self._inbox.is_behind
 
     def _unpack(self, deliveries: list[Delivery]) -> tuple[_Parcels, _Statuses]:
         parcels: _Parcels = defaultdict(_Parcel)

@@ -12,15 +12,19 @@ from spanwise.ingest.roster import Roster
 from spanwise.pipeline.calibrate import calibrate_from_traffic
 from spanwise.store.cutoffs import LiveCutoffs
 from spanwise.store.database import DatabaseUnavailable
+from spanwise.store.modes import recent_mode
 from spanwise.store.results import load_events, weigh_stored
 from spanwise.store.schema import events, sites, streams
 from spanwise.store.sites import Registered, revisions_like, use_calibration
+from spanwise.weighing.calibration import Calibration
 
 BATCH_EVENTS = 20
 # Learning stops reading once it has enough sound events; this bounds its search for them.
 MOST_BATCHES = 500
 # A failed attempt is repeated when the events have grown by this share, or else by this many.
 _GROWTH, _MOST_GROWTH = 0.25, 1000
+# A lane with little traffic is waited for until there are this many times the usual events.
+_PATIENCE = 10
 
 log = logging.getLogger(__name__)
 
@@ -53,22 +57,31 @@ class SelfCalibration:
         if count < max(least, self._next_counts.get(key, 0)):
             return
         try:
-            calibration = calibrate_from_traffic(site, self._latest_events(registered))
+            calibration = self._learn(registered, every_lane=is_live and count < _PATIENCE * least)
         except DatabaseUnavailable:
             raise
         except Exception as error:
             self._next_counts[key] = count + min(_GROWTH * count, _MOST_GROWTH)
             details = {"site": site.id, "events": count, "cause": str(error)}
-            log.warning(
-                "cannot calibrate from traffic yet", extra=details, exc_info=not isinstance(error, InputError)
-            )
+            is_a_fault = not isinstance(error, InputError)
+            log.warning("cannot calibrate from traffic yet", extra=details, exc_info=is_a_fault)
             return
         with self._bench.database.write() as connection:
             as_it_was = select(sites).filter_by(id=site.id, revision=registered.revision, calibration_id=None)
             if connection.execute(as_it_was).first():
                 use_calibration(connection, site.id, calibration, "traffic")
-                log.info("calibrated from traffic", extra={"site": site.id, "calibration": calibration.id})
+                details = {"site": site.id, "calibration": calibration.id, "notes": calibration.notes}
+                log.info("calibrated from traffic", extra=details)
         self._roster.wake.set()
+
+    def _learn(self, registered: Registered, *, every_lane: bool) -> Calibration:
+        site = registered.site
+        with self._bench.database.read() as connection:
+            mode = recent_mode(connection, site.id)
+        calibration = calibrate_from_traffic(site, self._latest_events(registered), mode=mode)
+        if every_lane and (unknown := sorted(set(site.lane_ids) - set(calibration.lines.lanes))):
+            raise InputError(f"lane {unknown[0]} has had too few lorries")
+        return calibration
 
     def _traffic(self, registered: Registered) -> tuple[int, bool]:
         is_live = select(streams.c.id).filter_by(site_id=registered.site.id, idle=False).exists()

@@ -37,6 +37,7 @@ class Worker:
         self.roster = roster = Roster(database, metrics)
         bench = Bench(database, metrics, settings, Analysers(metrics))
         analysis = Analysis(bench, roster)
+        self.look_at = analysis.look_at
         self._intake = Intake(database, roster, metrics, analysis.notify)
         self._subscriber = Subscriber(broker, self._intake.deliver, metrics)
         self._threads: list[TaskThread] = []

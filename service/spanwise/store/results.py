@@ -50,13 +50,12 @@ def add_event(
     *,
     stream_id: int | None = None,
     found_row: int | None = None,
-    job_id: int | None = None,
 ) -> int:
     """Store an event with its signals, faults, vehicles and traces, and return its id.
 
     `registered` is the site and calibration that gave the result. Vehicles get their DAF here.
     """
-    result, event = _storable(result), result.event
+    result, event = storable(result), result.event
     row = {
         "site_id": registered.site.id,
         "site_revision": registered.revision,
@@ -73,7 +72,7 @@ def add_event(
     stored = StoredEvent(event_id, registered.site.id, start_ns, None, event)
     _add_faults(connection, stored, result)
     if registered.calibration_id and result.vehicles:
-        rows = _vehicle_rows(connection, stored, result, registered.calibration_id, job_id)
+        rows = _vehicle_rows(connection, stored, result, registered.calibration_id, None)
         connection.execute(insert(vehicles), rows)
     return event_id
 
@@ -94,7 +93,7 @@ def weigh_stored(
     connection: Connection, stored: StoredEvent, result: EventResult, calibration_id: str
 ) -> None:
     """Give an event that had no calibration its vehicles, unless it was weighed or withdrawn meanwhile."""
-    result = _storable(result)
+    result = storable(result)
     unweighed = update(events).where(events.c.id == stored.id, events.c.calibration_id.is_(None))
     if connection.execute(unweighed, _outcome(result, calibration_id)).rowcount:
         connection.execute(delete(sensor_faults).filter_by(event_id=stored.id))
@@ -108,12 +107,8 @@ def weigh_stored(
 def stage_vehicles(
     connection: Connection, stored: StoredEvent, result: EventResult, calibration_id: str, job_id: int
 ) -> None:
-    """Put an event's new vehicles in `staged_vehicles`, and their traces in `traces`.
-
-    After moving them to `vehicles`, call `LiveCutoffs.check_all_vehicles`: the first were staged
-    before the calibration had a cut-off.
-    """
-    if (result := _storable(result)).vehicles:
+    """Put an event's new vehicles in `staged_vehicles`, and their traces in `traces`."""
+    if (result := storable(result)).vehicles:
         rows = _vehicle_rows(connection, stored, result, calibration_id, job_id)
         connection.execute(insert(staged_vehicles), rows)
 
@@ -153,7 +148,7 @@ def add_window(
     return window_id
 
 
-def _storable(result: EventResult) -> EventResult:
+def storable(result: EventResult) -> EventResult:
     """A result with a number that is not finite is a failed analysis, and must not block its stream."""
     try:
         json.dumps([_fields(vehicle) for vehicle in result.vehicles], allow_nan=False, default=float)
