@@ -1,9 +1,11 @@
 """The demonstration's bridge, and its place in the database."""
 
+from dataclasses import replace
+
 from sqlalchemy import func, select
 
 from spanwise.errors import InputError
-from spanwise.pipeline.calibrate import calibrate
+from spanwise.pipeline.calibrate import calibrate, find_mode
 from spanwise.signals.segmenter import find_events
 from spanwise.simulation.bridge import Bridge
 from spanwise.simulation.examples import example_site
@@ -53,9 +55,12 @@ def stored_until_ns(database: Database) -> int:
 
 
 def _calibrate(bridge: Bridge) -> Calibration:
-    site, runs = bridge.site, []
+    site, runs, recordings = bridge.site, [], []
     for number, run in enumerate(calibration_runs(bridge, repeats=RUNS_PER_LORRY_AND_LANE), 1):
-        (event,) = find_events(site, site.sample_rate_hz, [record(bridge, [run], seed=number).values])
+        values = record(bridge, [run], seed=number).values
+        (event,) = find_events(site, site.sample_rate_hz, [values])
+        recordings.append(replace(event, values=values))
         lorry = run.vehicle
         runs.append(KnownRun(f"run {number}", event, run.lane, lorry.axle_loads_t, lorry.axle_spacings_m))
-    return calibrate(site, runs)
+    # The ringing goes on after an event ends, so the mode comes from the whole recordings.
+    return calibrate(site, runs, mode=find_mode(site, recordings))
