@@ -101,6 +101,7 @@ def test_sites_and_calibrations_with_their_history(api):
         (second.id, False),
     ]
     assert [term["calibration_id"] for term in listed["history"]] == [first.id, second.id, first.id]
+    assert listed["items"][0]["summary"]["cost323_class"] == first.cost323_class
     assert listed["history"][0]["until_time"] == listed["history"][1]["since_time"]
     assert Calibration.from_json(api.get(f"{SITE}/calibrations/{second.id}").text).id == second.id
     wrong_site = api.post("/api/v1/sites/bridge/calibrations", json=body["calibration"])

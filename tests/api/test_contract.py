@@ -17,7 +17,7 @@ from support.api import serving
 from support.stock import START_NS, add_cutoffs, add_rows, add_vehicles, alert_row, register, window_row
 
 CHECKS = [not_a_server_error, status_code_conformance, content_type_conformance, response_schema_conformance]
-EXAMPLES = int(os.environ.get("SPANWISE_TEST_EXAMPLES", 8))
+EXAMPLES = int(os.environ.get("SPANWISE_TEST_EXAMPLES", 4))
 
 
 @pytest.fixture

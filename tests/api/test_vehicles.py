@@ -103,6 +103,7 @@ def test_bad_requests_name_the_parameter(client):
     for query, words in (
         ("limit=1001", "query.limit"),
         ("lanes=1", "query.lanes: unknown name"),
+        ("lane=1&lane=2", "query.lane: given more than once"),
         ("cursor=9999999999999999999_1", "query.cursor"),
         ("min_daf=nan", "query.min_daf"),
         ("flag=poorfit", "poor_fit"),

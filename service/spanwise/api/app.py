@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 from functools import cache
 from pathlib import Path
 
-from fastapi import FastAPI
+from fastapi import Depends, FastAPI
 from fastapi_offline import FastAPIOffline
 from prometheus_client import CollectorRegistry
 from starlette.concurrency import run_in_threadpool
@@ -16,7 +16,7 @@ from spanwise import __version__
 from spanwise.api import routes
 from spanwise.api.access import Guard
 from spanwise.api.context import Context
-from spanwise.api.limits import BodyLimit
+from spanwise.api.limits import BodyLimit, refuse_repeats
 from spanwise.api.openapi import with_access_and_errors
 from spanwise.api.problems import answer_errors_as_problems
 from spanwise.store.database import Database
@@ -54,6 +54,7 @@ def create_app(
         description=DESCRIPTION,
         redoc_url=None,
         swagger_ui_parameters={"validatorUrl": None},
+        dependencies=[Depends(refuse_repeats)],
         lifespan=_keep_digests_packed,
     )
     app.state.context = Context(database, data_dir, probes or {}, registry or CollectorRegistry())

@@ -1,5 +1,6 @@
 """What routes ask for: the service's parts, and the site named in the path."""
 
+import asyncio
 import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -16,6 +17,7 @@ from spanwise.store.queries.ledger import Ledger
 from spanwise.store.queries.sites import find_site
 
 SITE_PATH = "/api/v1/sites/{site}"
+STATISTICS_AT_ONCE = 3
 MAX_ID = 2**63 - 1
 
 
@@ -29,6 +31,7 @@ class Context:
     registry: CollectorRegistry
     ledger: Ledger = field(default_factory=Ledger)
     listeners: set[object] = field(default_factory=set)
+    statistics_turns: asyncio.Semaphore = field(default_factory=lambda: asyncio.Semaphore(STATISTICS_AT_ONCE))
     closing: threading.Event = field(default_factory=threading.Event)
 
 

@@ -1,13 +1,34 @@
-"""The size that a request's body may have."""
+"""What a request may send, and how many heavy ones run at once."""
 
+from collections.abc import AsyncIterator
+
+from fastapi import Request
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from spanwise.api.context import Service
 from spanwise.api.problems import Refusal
 
 MAX_BODY_BYTES = 16 * 2**20
 MAX_UPLOAD_BYTES = 2**30
 UPLOAD_PATH_END = "/recordings"
+
+
+async def take_turns(service: Service) -> AsyncIterator[None]:
+    """For statistics: each copies whole columns, and more at once would cost memory and gain no time."""
+    async with service.statistics_turns:
+        yield
+
+
+async def refuse_repeats(request: Request) -> None:
+    """Given `lane=1&lane=2`, FastAPI would answer for lane 2 alone."""
+    query = request.query_params
+    if repeated := {name for name in query if len(query.getlist(name)) > 1}:
+        operation = request.app.openapi()["paths"].get(request.scope["route"].path, {})
+        parameters = operation.get(request.method.lower(), {}).get("parameters", [])
+        lists = {each["name"] for each in parameters if each["schema"].get("type") == "array"}
+        if single := repeated - lists:
+            raise Refusal(422, f"query.{min(single)}: given more than once; send one request for each value")
 
 
 class BodyLimit:

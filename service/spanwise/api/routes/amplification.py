@@ -2,10 +2,11 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Depends, Query
 from pydantic import Field
 
 from spanwise.api.context import SITE_PATH, KnownSite, Service
+from spanwise.api.limits import take_turns
 from spanwise.store.queries.cutoffs import CutoffReport, cutoff_report, cutoffs_in_use
 from spanwise.store.queries.daf import DafReport, Method, daf_report, gather
 from spanwise.store.queries.daf_against_codes import DafAgainstCodes, daf_against_codes
@@ -13,7 +14,7 @@ from spanwise.store.queries.daf_by_weight import DafByWeight, daf_by_weight
 from spanwise.store.queries.filters import Scope
 from spanwise.store.queries.selection import select_vehicles
 
-router = APIRouter(prefix=SITE_PATH, tags=["amplification"])
+router = APIRouter(prefix=SITE_PATH, tags=["amplification"], dependencies=[Depends(take_turns)])
 
 
 class ByWeightQuery(Scope):

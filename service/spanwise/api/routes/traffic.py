@@ -2,15 +2,16 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Depends, Query
 from pydantic import Field
 
 from spanwise.api.context import SITE_PATH, KnownSite, Service
+from spanwise.api.limits import take_turns
 from spanwise.store.queries import traffic
 from spanwise.store.queries.filters import Scope
 from spanwise.store.queries.selection import select_vehicles
 
-router = APIRouter(prefix=SITE_PATH, tags=["traffic"])
+router = APIRouter(prefix=SITE_PATH, tags=["traffic"], dependencies=[Depends(take_turns)])
 
 
 class SpectraQuery(Scope):

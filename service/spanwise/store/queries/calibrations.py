@@ -8,6 +8,7 @@ from sqlalchemy import Connection, select
 from spanwise.store.columns import from_ns
 from spanwise.store.schema import calibration_history, calibrations
 from spanwise.store.sites import Origin
+from spanwise.weighing.calibration import Calibration
 
 
 class StoredCalibration(BaseModel):
@@ -15,6 +16,9 @@ class StoredCalibration(BaseModel):
     origin: Origin
     added_time: datetime
     in_force: bool
+    summary: dict[str, object] = Field(
+        description="Method, lanes, first mode, corrections and COST 323 class."
+    )
 
 
 class Term(BaseModel):
@@ -40,12 +44,14 @@ def site_calibrations(connection: Connection, site_id: str) -> Calibrations:
         for change, since, until in zip(changes, times, [*times[1:], None], strict=False)
     ]
     current = history[-1].calibration_id if history else None
-    query = select(calibrations.c.id, calibrations.c.origin, calibrations.c.added_ns).filter_by(
-        site_id=site_id
-    )
+    query = select(calibrations).filter_by(site_id=site_id)
     items = [
         StoredCalibration(
-            id=row.id, origin=row.origin, added_time=from_ns(row.added_ns), in_force=row.id == current
+            id=row.id,
+            origin=row.origin,
+            added_time=from_ns(row.added_ns),
+            in_force=row.id == current,
+            summary=Calibration.from_json(row.document).summary(),
         )
         for row in connection.execute(query.order_by(calibrations.c.added_ns))
     ]

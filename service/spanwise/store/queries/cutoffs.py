@@ -48,10 +48,9 @@ class CutoffReport(BaseModel):
 def cutoffs_in_use(connection: Connection, site: Site, lane: int | None, chosen: Selection) -> CutoffsInUse:
     rows = connection.execute(select(cutoffs).where(cutoffs.c.site_id == site.id)).all()
     calibration_id = connection.scalar(select(sites.c.calibration_id).where(sites.c.id == site.id))
-    if chosen.count:
-        key = chosen.latest("calibration")
+    if ends := chosen.first_and_last():
         keys = {calibration_key(row.calibration_id): row.calibration_id for row in rows}
-        calibration_id = keys.get(key, calibration_id)
+        calibration_id = keys.get(ends[1]["calibration"], calibration_id)
     lanes = {lane_id: LaneCutoff() for lane_id in site.lane_ids} | {
         row.lane: LaneCutoff(
             state=row.state,

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
-from spanwise.amplification.statistics import DafPoint, daf_curve, summarise
+from spanwise.amplification.statistics import DafCurve, DafPoint, daf_curve, summarise
 from spanwise.amplification.two_pass import SETTLED_AFTER, premise_warnings
 from spanwise.site import Site
 from spanwise.store.columns import from_ns
@@ -90,39 +90,37 @@ def gather(connection: Connection, ledger: Ledger, site: Site, scope: Scope) -> 
 def daf_report(evidence: Evidence) -> DafReport:
     chosen = evidence.chosen
     published, model = chosen.having("selected", "daf"), chosen.having("selected", "daf_model")
-    curve = daf_curve(published["gvw_t"], published["daf"])
-    model_curve = daf_curve(model["gvw_t"], model["daf_model"])
+    curve, summary = _statistics(published, "daf")
+    model_curve, model_summary = _statistics(model, "daf_model")
     cutoffs_hz = {lane: each.cutoff_hz for lane, each in evidence.in_use.lanes.items() if each.cutoff_hz}
-    times_ns = chosen["entry_ns"]
+    times = [from_ns(vehicle["entry_ns"]) for vehicle in chosen.first_and_last() or ()]
     return DafReport(
         site=evidence.site.id,
         vehicles=chosen.count,
-        first_time=from_ns(int(times_ns.min())) if chosen.count else None,
-        last_time=from_ns(int(times_ns.max())) if chosen.count else None,
+        first_time=min(times, default=None),
+        last_time=max(times, default=None),
         calibration_id=evidence.in_use.calibration_id,
         cutoff_hz=cutoffs_hz,
         cutoffs=evidence.in_use.lanes,
         daf_p=list(curve.points),
         daf_100=curve.daf_100,
         slope_per_percentile=curve.slope_per_percentile,
-        summary=_summary(published, "daf"),
+        summary=summary,
         daf_model_p=list(model_curve.points),
         daf_model_100=model_curve.daf_100,
         model_slope_per_percentile=model_curve.slope_per_percentile,
-        model_summary=_summary(model, "daf_model"),
+        model_summary=model_summary,
         warnings=_premise(evidence, cutoffs_hz) + _doubts(evidence, published),
     )
 
 
-def _summary(lorries: Selection, method: Method) -> Summary:
-    summary = summarise(lorries["gvw_t"], lorries[method])
-    rows = [event.index for event in summary.highest]
-    places = zip(*(lorries[name][rows].tolist() for name in ("id", "entry_ns", "lane")), strict=True)
-    highest = [
-        asdict(event) | {"id": row_id, "entry_time": from_ns(entry_ns), "lane": lane}
-        for event, (row_id, entry_ns, lane) in zip(summary.highest, places, strict=True)
-    ]
-    return Summary.model_validate(asdict(summary) | {"highest": highest})
+def _statistics(lorries: Selection, method: Method) -> tuple[DafCurve, Summary]:
+    gvw_t, daf = lorries["gvw_t"], lorries[method]
+    summary = summarise(gvw_t, daf)
+    highest = [lorries.at(event.index) | asdict(event) for event in summary.highest]
+    for vehicle in highest:
+        vehicle["entry_time"] = from_ns(vehicle["entry_ns"])
+    return daf_curve(gvw_t, daf), Summary.model_validate(asdict(summary) | {"highest": highest})
 
 
 def _premise(evidence: Evidence, cutoffs_hz: dict[int, float]) -> list[str]:

@@ -18,9 +18,10 @@ END_OF_TIME_NS = to_ns(datetime(LAST_YEAR + 2, 1, 1, tzinfo=UTC))
 
 
 def _storable(time: datetime) -> datetime:
-    if not FIRST_YEAR <= time.year <= LAST_YEAR:
+    time = time if time.tzinfo else time.replace(tzinfo=UTC)
+    if time < datetime(FIRST_YEAR, 1, 1, tzinfo=UTC) or time.year > LAST_YEAR:
         raise ValueError(f"give a time in the years {FIRST_YEAR} to {LAST_YEAR}")
-    return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
+    return time.astimezone(UTC)
 
 
 Time = Annotated[datetime, AfterValidator(_storable)]

@@ -4,14 +4,16 @@ import threading
 from collections import OrderedDict, defaultdict
 from collections.abc import Callable, Hashable, Iterator
 from functools import partial
+from typing import Any
 
-from sqlalchemy import Connection, func, literal_column, select
+from sqlalchemy import Connection, event, func, literal_column, select
 
 from spanwise.store.queries.digest import BUCKET_NS, Digest, is_readable, pack
 from spanwise.store.schema import vehicle_digests as digests
 
 CAPACITY_BYTES = 200 * 2**20
 BUCKETS_PER_SLAB = 64
+_BINARY = 1  # psycopg.pq.Format.BINARY, without importing an optional package
 
 _Key = tuple[str, str, int]
 
@@ -67,6 +69,8 @@ class Ledger:
             digests.c.bucket.between(slab * BUCKETS_PER_SLAB, (slab + 1) * BUCKETS_PER_SLAB - 1),
             digests.c.packed.is_not(None),
         )
+        if connection.dialect.name == "postgresql":
+            event.listen(connection, "before_cursor_execute", _fetch_in_binary, once=True)
         packs = []
         for bucket, packed in connection.execute(query.order_by(digests.c.bucket)).all():
             if not is_readable(packed):
@@ -95,6 +99,11 @@ class Ledger:
     def _drop(self, key: _Key) -> None:
         if key in self._held:
             self._free_bytes += self._held.pop(key)[1].size_bytes
+
+
+def _fetch_in_binary(_connection: Connection, cursor: Any, *_: object) -> None:
+    """As text, PostgreSQL would send two hexadecimal digits for each byte."""
+    cursor.format = _BINARY
 
 
 def _read_rows(connection: Connection, site_id: str, bucket: int) -> Digest:

@@ -1,57 +1,69 @@
 """Picking vehicles out of the digests."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import Connection
 
-from spanwise.arrays import Mask
+from spanwise.arrays import Ints, Mask
 from spanwise.store.queries.digest import Columns, Digest, flag_bits
 from spanwise.store.queries.filters import Scope, VehicleFilter
 from spanwise.store.queries.ledger import Ledger
 from spanwise.store.queries.paging import Paging
 
 
-@dataclass(frozen=True)
 class Selection:
     """The vehicles of a scope, in no set order. Indexing by a field's name gives its column."""
 
-    parts: list[tuple[Digest, Mask]]
+    def __init__(self, parts: list[tuple[Digest, Mask]]) -> None:
+        self._parts = parts
+        self._rows = [np.flatnonzero(mask) for _, mask in parts]
+        self._subsets: dict[tuple[str, ...], Selection] = {}
+        self.count = sum(map(len, self._rows))
 
     def __getitem__(self, name: str) -> NDArray[Any]:
-        return np.concatenate([digest.vehicles[name][mask] for digest, mask in self.parts])
-
-    @cached_property
-    def count(self) -> int:
-        return sum(int(np.count_nonzero(mask)) for _, mask in self.parts)
+        return np.concatenate([columns[name].take(rows) for columns, rows in self._each()])
 
     def having(self, *names: str) -> "Selection":
         """Those for which these fields are true, or, for numbers, not null."""
-        parts = []
-        for digest, mask in self.parts:
-            for name in names:
-                column = digest.vehicles[name]
-                mask = mask & (column if column.dtype == bool else ~np.isnan(column))
-            parts.append((digest, mask))
-        return Selection(parts)
+        if names not in self._subsets:
+            parts = []
+            for digest, mask in self._parts:
+                for name in names:
+                    column = digest.vehicles[name]
+                    mask = mask & (column if column.dtype == bool else ~np.isnan(column))
+                parts.append((digest, mask))
+            self._subsets[names] = Selection(parts)
+        return self._subsets[names]
 
-    def latest(self, name: str) -> int:
-        """A whole-number field of the vehicle that entered last. There must be one."""
-        lasts = [(digest.vehicles, np.flatnonzero(mask)[-1]) for digest, mask in self.parts if mask.any()]
-        columns, row = max(lasts, key=lambda last: last[0]["entry_ns"][last[1]])
-        return int(columns[name][row])
+    def at(self, index: int) -> dict[str, Any]:
+        """The fields of the vehicle at this place in the columns."""
+        for columns, rows in self._each():
+            if index < len(rows):
+                return _fields(columns, rows[index])
+            index -= len(rows)
+        raise IndexError(index)
+
+    def first_and_last(self) -> tuple[dict[str, Any], dict[str, Any]] | None:
+        """The fields of the earliest vehicle and of the latest."""
+        ends = [(columns, row) for columns, rows in self._each() if len(rows) for row in rows[[0, -1]]]
+        ends.sort(key=lambda end: end[0]["entry_ns"][end[1]])
+        return (_fields(*ends[0]), _fields(*ends[-1])) if ends else None
 
     def axles(self, name: str) -> NDArray[Any]:
         """A column of their axles, each vehicle's together and from the front."""
         return np.concatenate(
-            [
-                digest.axles[name][np.repeat(mask, digest.vehicles["axle_count"])]
-                for digest, mask in self.parts
-            ]
+            [each.axles[name][np.repeat(mask, each.vehicles["axle_count"])] for each, mask in self._parts]
         )
+
+    def _each(self) -> Iterator[tuple[Columns, Ints]]:
+        return zip((digest.vehicles for digest, _ in self._parts), self._rows, strict=True)
+
+
+def _fields(columns: Columns, row: int) -> dict[str, Any]:
+    return {name: column[row].item() for name, column in columns.items()}
 
 
 def select_vehicles(connection: Connection, ledger: Ledger, site_id: str, scope: Scope) -> Selection:

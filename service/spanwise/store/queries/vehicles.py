@@ -1,13 +1,15 @@
 """Stored vehicles, singly and by the page."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from datetime import datetime
 from itertools import starmap
+from operator import attrgetter
 from typing import Annotated, Any
 
 from pydantic import Field, TypeAdapter
-from sqlalchemy import ColumnElement, Connection, Text, cast, select
+from sqlalchemy import ARRAY, BigInteger, ColumnElement, Connection, Text, any_, cast, func, select
 
 from spanwise.flags import Flag
 from spanwise.results import Overload
@@ -86,15 +88,23 @@ def vehicles_where(connection: Connection, *conditions: ColumnElement[bool]) -> 
     return _present(connection.execute(_ROWS.where(*conditions).order_by(vehicles.c.id)).all())
 
 
+def _id_among(connection: Connection, ids: list[int]) -> ColumnElement[bool]:
+    """With one parameter: a thousand take longer to bind than their rows take to read."""
+    if connection.dialect.name == "sqlite":
+        return vehicles.c.id.in_(select(func.json_each(json.dumps(ids)).table_valued("value")))
+    return vehicles.c.id == any_(cast(func.string_to_array(",".join(map(str, ids)), ","), ARRAY(BigInteger)))
+
+
 def vehicle_page(
     connection: Connection, ledger: Ledger, site_id: str, wanted: VehicleFilter, paging: Paging
 ) -> Page[StoredVehicle]:
+    rows: Sequence[AnyRow]
     if wanted.is_period_only:
         query = _ROWS.where(vehicles.c.site_id == site_id)
         rows = connection.execute(paging.slice(query, vehicles.c.entry_ns, vehicles.c.id, wanted)).all()
     else:
         ids = page_ids(connection, ledger, site_id, wanted, paging)
-        by_id = {row.id: row for row in connection.execute(_ROWS.where(vehicles.c.id.in_(ids))).all()}
-        rows = [by_id[row_id] for row_id in ids]
+        found = connection.execute(_ROWS.where(_id_among(connection, ids))).all()
+        rows = sorted(found, key=attrgetter("entry_ns", "id"), reverse=paging.order == "newest")
     own_rows, cursor = paging.cut(rows, "entry_ns")
     return Page[StoredVehicle](items=_present(own_rows), next=cursor)
