@@ -7,19 +7,23 @@ from typing import Self
 
 import numpy as np
 from scipy import linalg
+from scipy.interpolate import CubicSpline
 
 from spanwise.arrays import Floats
 from spanwise.site import Site
-from spanwise.weighing.influence import LineEquations, interpolate, load_matrix
+from spanwise.weighing.influence import LineEquations, load_matrix
 from spanwise.weighing.rows.first_guess import Guess
+from spanwise.weighing.rows.layout import gauge_rows, gauged_span_m
 from spanwise.weighing.rows.motion import Motion, places_m
-from spanwise.weighing.rows.window import Window, step_along_m
+from spanwise.weighing.rows.window import Window
 
+MOST_POINTS = 500
 SMOOTHING_STEPS = 0.5
 OFF_BRIDGE_PENALTY = 0.01
 INDEPENDENT_MISFITS = 30
 GUESS_PLACE_SD = 0.05
 GUESS_PACE_SD = 0.05
+STRETCHES = np.linspace(0.88, 1.12, 13)
 ROUNDS = 12
 SETTLED_M = 0.005
 
@@ -30,12 +34,14 @@ class Grid:
 
     x_m: Floats
     length_m: float
+    gauges_x_m: float
 
     @classmethod
     def of(cls, site: Site) -> Self:
-        step_m = step_along_m(site.length_m)
+        step_m = max(float(np.clip(gauged_span_m(site) / 100, 0.15, 0.3)), site.length_m / MOST_POINTS)
         margin_m = float(np.clip(site.length_m / 2, 2.5, 4.0))
-        return cls(np.arange(-margin_m, site.length_m + margin_m + step_m / 2, step_m), site.length_m)
+        x_m = np.arange(-margin_m, site.length_m + margin_m + step_m / 2, step_m)
+        return cls(x_m, site.length_m, float(np.mean([row_m for row_m, _ in gauge_rows(site)])))
 
     @property
     def step_m(self) -> float:
@@ -112,8 +118,8 @@ def align(passages: Sequence[Passage], mixing: Floats) -> list[Passage]:
     Lines and motions can stand in for one another, so fitting them in turn hardly moves. The lines are
     eliminated from each Gauss-Newton step instead (variable projection).
     """
-    mixed = [replace(p, window=p.window.holding(p.window.values @ mixing)) for p in passages]
-    usual = np.concatenate([p.motion.terms * (p.motion.stiffness == 0) for p in passages])
+    mixed = _rescaled([replace(p, window=p.window.holding(p.window.values @ mixing)) for p in passages])
+    usual = np.concatenate([p.motion.terms * (p.motion.stiffness == 0) for p in mixed])
     stiffness = np.concatenate([_stiffness(p.motion) for p in passages])
     cuts = np.cumsum([len(p.motion.terms) for p in passages])[:-1]
     for _ in range(ROUNDS):
@@ -127,6 +133,29 @@ def align(passages: Sequence[Passage], mixing: Floats) -> list[Passage]:
         if largest_m < SETTLED_M:
             break
     return [replace(p, motion=m.motion) for p, m in zip(passages, mixed, strict=True)]
+
+
+def _rescaled(passages: Sequence[Passage]) -> list[Passage]:
+    """Correct an error that the runs' speeds share, which only the known axle spacings can show.
+
+    At the wrong speeds the lines grow ripples that make up for it, and small steps stay caught in them. The
+    spacings are stretched for the search, not the lines, so that smoothing favours no speed.
+    """
+    grid, misfits = passages[0].grid, []
+    for stretch in STRETCHES:
+        total = LineEquations.total([replace(p, behind_m=stretch * p.behind_m).equations for p in passages])
+        lines = grid.lines(total)
+        left = sum(p.weight * np.sum(p.window.values**2) for p in passages) - np.sum(lines * total.right)
+        misfits.append(np.log(max(left, 1e-300)))
+    costs = INDEPENDENT_MISFITS * len(passages) * np.array(misfits) + ((STRETCHES - 1) / GUESS_PACE_SD) ** 2
+    fine = np.linspace(STRETCHES[0], STRETCHES[-1], 241)
+    scale = 1 / fine[np.argmin(CubicSpline(STRETCHES, costs)(fine))]
+    rescaled = []
+    for p in passages:
+        fixed_m = grid.gauges_x_m if p.forward else grid.length_m - grid.gauges_x_m
+        motion = p.motion.moved((scale - 1) * p.motion.terms).shifted((1 - scale) * fixed_m)
+        rescaled.append(replace(p, motion=motion))
+    return rescaled
 
 
 def _stiffness(motion: Motion) -> Floats:
@@ -158,13 +187,3 @@ def _motion_equations(passages: Sequence[Passage]) -> tuple[Floats, Floats]:
     precision = INDEPENDENT_MISFITS * len(passages) / (squares + 1e-3 * signal)
     curvature = linalg.block_diag(*blocks) - absorbed @ absorbed.T
     return precision * curvature, precision * np.concatenate(rights)
-
-
-def shifted_onto(reference: Floats, passages: Sequence[Passage]) -> list[Passage]:
-    """Move a track's lines along the bridge to match another's, so that the two can be blended."""
-    grid, lines = passages[0].grid, measure_lines(passages)
-    shifts_m = np.linspace(-1, 1, 101)
-    moved = interpolate(lines, np.arange(len(lines)) - shifts_m[:, None] / grid.step_m)
-    shapes, wanted = np.diff(moved, axis=1)[:, 10:-10], np.diff(reference, axis=0)[10:-10]
-    shift_m = float(shifts_m[np.argmax(np.sum(shapes * wanted, axis=(1, 2)))])
-    return [replace(p, motion=p.motion.shifted(shift_m if p.forward else -shift_m)) for p in passages]

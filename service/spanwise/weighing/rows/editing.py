@@ -13,6 +13,8 @@ from spanwise.weighing.rows.refine import Fit, refine
 
 MOST_EDITS = 6
 TRIED_IN_FULL = 3
+HOPELESS_COST = 40.0
+FAINT_T = 5.0
 CAR_WHEELBASE_M = 2.7
 SUSPECT_SHARE = 0.35
 
@@ -36,17 +38,19 @@ def _edit_first(problem: Problem, fit: Fit) -> tuple[Fit, float | None]:
     best, margin = refine(rest, [vehicle], rounds=0), np.inf
     for _ in range(MOST_EDITS):
         trials = [refine(rest, [variant], rounds=1) for variant in _variants(best.candidates[0])]
-        trials = sorted(trials, key=lambda trial: trial.cost)[:TRIED_IN_FULL]
-        rival = min((refine(rest, t.candidates, rounds=4) for t in trials), key=lambda trial: trial.cost)
+        trials.sort(key=lambda trial: trial.cost)
+        hopeful = [trial for trial in trials[:TRIED_IN_FULL] if trial.cost < best.cost + HOPELESS_COST]
+        refined = [refine(rest, trial.candidates, rounds=4) for trial in hopeful]
+        rival = min([trials[0], *refined], key=lambda trial: trial.cost)
         margin = rival.cost - best.cost
         if margin >= 0:
             break
         best = rival
     edited = refine(problem, [*best.candidates, *others], rounds=0)
-    if others or best.candidates[0].loads_t.sum() < 1:
-        gone = refine(problem, others, rounds=2 * (best.candidates[0].loads_t.sum() < 5))
-        if gone.cost < edited.cost:
-            return gone, None
+    # The others may take over a faint vehicle's load, if they are let move.
+    gone = refine(problem, others, rounds=2 if vehicle.loads_t.sum() < FAINT_T else 0)
+    if gone.cost < edited.cost:
+        return gone, None
     return edited, float(margin)
 
 

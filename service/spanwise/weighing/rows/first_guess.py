@@ -10,12 +10,12 @@ import numpy as np
 
 from spanwise.arrays import Floats, Ints
 from spanwise.site import Site
+from spanwise.weighing.rows.layout import gauge_rows
 from spanwise.weighing.rows.motion import places_m
 from spanwise.weighing.rows.window import block_means
 
 SAMPLES = 120
 LOADED_SHARE = 0.15
-ROW_DEPTH_M = 0.5
 
 
 @dataclass(frozen=True)
@@ -26,17 +26,6 @@ class Guess:
     entry_s: float
     speed_m_s: float
     misfit: float
-
-
-def gauge_rows(site: Site) -> list[tuple[float, Ints]]:
-    """Each row's place along the bridge, and its gauges' numbers among the strain gauges."""
-    x_m = np.array([site.channels[column].x_m for column in site.columns("strain")], dtype=float)
-    rows: list[list[int]] = []
-    for gauge in np.argsort(x_m, kind="stable"):
-        if not rows or x_m[gauge] - x_m[rows[-1][0]] > ROW_DEPTH_M:
-            rows.append([])
-        rows[-1].append(gauge)
-    return [(float(x_m[row].mean()), np.array(row)) for row in rows]
 
 
 def guess_crossing(
@@ -55,8 +44,10 @@ def guess_crossing(
     rows = _row_shapes(site, places_m(travel_m, behind_m, forward, site.length_m), loads_t)
     from_middle = (times_s - times_s.mean()) * rate_hz / (last - first + 1)
 
-    middle_m, log_pace, reach_m, log_reach = way_m / 2, np.log(0.65 * way_m), 0.4 * way_m, 0.9
-    for points in (19, 7, 7):
+    felt_m = travel_m[np.sum([shapes[0] for _, shapes in rows], axis=0) > 0]
+    middle_m, log_pace = felt_m.mean(), np.log(np.ptp(felt_m))
+    reach_m, log_reach = 0.5 * np.ptp(felt_m), 0.9
+    for points in (21, 7, 7):
         offsets = np.linspace(-1, 1, points)
         middles_m, log_paces = (
             axis.ravel() for axis in np.meshgrid(middle_m + reach_m * offsets, log_pace + log_reach * offsets)

@@ -25,7 +25,6 @@ BLUR_SHARE = 0.015
 ENVELOPE_M = 8.0
 FAINTEST_SHARE = 1e-3
 LOADED_SHARE = 0.003
-FLOOR_SHARE = 0.3
 AXLE_COST = 8.0
 VEHICLE_COST = 12.0
 LONE_AXLE_COST = 20.0
@@ -36,7 +35,7 @@ OVERHANG_M = 1.0
 SHARE_SD = 0.1
 CLOSEST_AXLES_M = 1.0
 GROUP_SPACING_M = 1.35
-GROUP_SPACING_SD_M = 0.3
+GROUP_SPACING_SD_M = 0.25
 GROUP_LOAD_SD = 0.15
 
 
@@ -91,11 +90,11 @@ class Problem:
             usual,
             weights,
             carried,
-            BLUR_SHARE * tracks.length_m / window.step_m,
+            BLUR_SHARE * tracks.span_m / window.step_m,
             float(independent),
             0.0,
         )
-        floor = FLOOR_SHARE * tracks.usual_misfit * np.sum(problem.sharpened(channels) ** 2)
+        floor = tracks.usual_misfit * np.sum(problem.sharpened(channels) ** 2)
         return replace(problem, floor=float(floor) + 1e-300)
 
     def without(self, candidates: Sequence[Candidate]) -> Self:

@@ -16,6 +16,7 @@ from spanwise.weighing.rows.seeding import seed
 PACE_RANGE = 3.5
 MOST_STREAMS = 3
 MOST_VEHICLES = 10
+MOST_AXLES_IN_ALL = 60
 CLEAN_RATIO = 1.5
 ON_TRACK_SHARE = 0.75
 PROMISING_SHARE = 0.3
@@ -100,6 +101,8 @@ def _settled(problem: Problem, candidates: Sequence[Candidate], to_beat: float =
 def _pruned(problem: Problem, candidates: Sequence[Candidate]) -> Fit:
     """Refine those of the vehicles that pay their way."""
     kept = sorted(candidates, key=lambda candidate: -candidate.loads_t.sum())[:MOST_VEHICLES]
+    while sum(len(candidate.loads_t) for candidate in kept) > MOST_AXLES_IN_ALL:
+        kept.pop()
     fit = refine(problem, kept, rounds=2)
     for index in reversed(range(1, len(kept))):
         fit = _cheaper(fit, refine(problem, fit.candidates[:index] + fit.candidates[index + 1 :], rounds=0))

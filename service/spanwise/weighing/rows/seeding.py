@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg, optimize
 
 from spanwise.arrays import Floats
-from spanwise.weighing.detectors.grouping import LONGEST_SPACING_M
+from spanwise.weighing.detectors.grouping import LONGEST_SPACING_M, MOST_AXLES
 from spanwise.weighing.rows.candidate import Candidate
 from spanwise.weighing.rows.motion import Motion
 from spanwise.weighing.rows.parting import joined, parts, passing
@@ -34,7 +34,8 @@ def seed(problem: Problem, known: Sequence[Candidate], streams: Sequence[Stream]
     gathered = [_gathered(comb.behind_m, teeth_t) for comb, teeth_t in zip(combs, each, strict=True)]
     trains = [comb.with_axles(*axles) for comb, axles in zip(combs, gathered, strict=True) if len(axles[0])]
     vehicles = [joined(problem, trains, part) for part in parts(problem, trains)]
-    return [vehicle.with_axles(*_gathered(vehicle.behind_m, vehicle.loads_t)) for vehicle in vehicles]
+    vehicles = [vehicle.with_axles(*_gathered(vehicle.behind_m, vehicle.loads_t)) for vehicle in vehicles]
+    return [vehicle for vehicle in vehicles if len(vehicle.loads_t) <= MOST_AXLES]
 
 
 def non_negative(normal: Floats, right: Floats) -> Floats:
@@ -56,8 +57,8 @@ def _steady(problem: Problem, stream: Stream) -> Candidate:
 
 def _comb(problem: Problem, candidate: Candidate, known: Sequence[Candidate]) -> Candidate:
     """Every place for an axle that the window sees, short of the known neighbours on the same track."""
-    length_m, travel_m = problem.tracks.length_m, candidate.motion.travel_m
-    first_m, last_m = travel_m.min() - 0.85 * length_m, travel_m.max() - 0.15 * length_m
+    felt_m, travel_m = problem.tracks.felt_m(candidate.track, candidate.forward), candidate.motion.travel_m
+    first_m, last_m = travel_m.min() - felt_m[1], travel_m.max() - felt_m[0]
     if known:
         first_m = max(first_m, -LONGEST_SPACING_M)
         last_m = min(last_m, candidate.behind_m[-1] + LONGEST_SPACING_M)
@@ -89,7 +90,6 @@ def _gathered(behind_m: Floats, loads_t: Floats) -> tuple[Floats, Floats]:
         loads_t[pair] = sums_t[pair]
         behind_m, loads_t = np.delete(behind_m, pair + 1), np.delete(loads_t, pair + 1)
     near = np.abs(behind_m[:, None] - behind_m) < NEARBY_M
-    kept = loads_t > np.maximum(
-        LIGHTEST_AXLE_T, LIGHTEST_AXLE_SHARE * (near * loads_t).max(axis=1, initial=0)
-    )
+    heaviest_t = (near * loads_t).max(axis=1, initial=0)
+    kept = loads_t >= np.maximum(LIGHTEST_AXLE_T, LIGHTEST_AXLE_SHARE * heaviest_t)
     return behind_m[kept], loads_t[kept]

@@ -7,7 +7,9 @@ from typing import Self
 import numpy as np
 
 from spanwise.arrays import Floats, Mask
+from spanwise.site import Site
 from spanwise.weighing.influence import interpolate
+from spanwise.weighing.rows.layout import gauged_span_m
 from spanwise.weighing.rows.model import RowModel
 from spanwise.weighing.types import BridgeMode
 
@@ -32,8 +34,8 @@ def whitening(scatter: Floats) -> Floats:
 class Tracks:
     """Lines of shape (grid points, tracks, channels), where channels are `strains @ mixing`.
 
-    The first `lanes` tracks are lanes. `usual_misfit` is the share of the channels' squares that a good fit
-    leaves, and `ringing_s` is the time constant with which the bridge's vibration dies.
+    The first `lanes` tracks are lanes, and `span_m` is the span with the gauges. `usual_misfit` is the share
+    of the channels' squares that a good fit leaves. The bridge's vibration dies by 1/e in `ringing_s`.
     """
 
     lines: Floats
@@ -41,12 +43,13 @@ class Tracks:
     start_m: float
     step_m: float
     length_m: float
+    span_m: float
     lanes: int
     usual_misfit: float
     ringing_s: float
 
     @classmethod
-    def of_gauges(cls, model: RowModel, length_m: float, mode: BridgeMode | None) -> Self:
+    def of_gauges(cls, site: Site, model: RowModel, mode: BridgeMode | None) -> Self:
         """Every gauge as it is."""
         decay_per_s = 2 * np.pi * mode.frequency_hz * mode.damping_ratio if mode else 1 / UNKNOWN_RINGING_S
         return cls(
@@ -54,7 +57,8 @@ class Tracks:
             mixing=np.eye(len(model.scatter)),
             start_m=model.lines.start_m,
             step_m=model.lines.step_m,
-            length_m=length_m,
+            length_m=site.length_m,
+            span_m=gauged_span_m(site),
             lanes=len(model.lines.lanes),
             usual_misfit=float(np.trace(model.scatter)),
             ringing_s=1 / max(decay_per_s, 0.5),
@@ -84,8 +88,9 @@ class Tracks:
         """Rows of a (grid points, channels) table at these places; the channels are a new last axis."""
         return interpolate(table, (x_m - self.start_m) / self.step_m)
 
-    def felt_m(self, track: int) -> Floats:
-        """The first and last place at which an axle on this track moves the channels clearly."""
+    def felt_m(self, track: int, forward: bool) -> tuple[float, float]:
+        """How far an axle has come when it first and last moves the channels clearly."""
         size = np.linalg.norm(self.lines[:, track], axis=1)
-        felt_m = self.start_m + self.step_m * np.flatnonzero(size >= FELT_SHARE * size.max())[[0, -1]]
-        return np.asarray(felt_m.clip(0, self.length_m))
+        x_m = self.start_m + self.step_m * np.flatnonzero(size >= FELT_SHARE * size.max())
+        travel_m = (x_m if forward else self.length_m - x_m).clip(0, self.length_m)
+        return float(travel_m.min()), float(travel_m.max())

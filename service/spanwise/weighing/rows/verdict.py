@@ -9,6 +9,7 @@ from spanwise.flags import Flag
 from spanwise.site import Site
 from spanwise.weighing.rows.candidate import Candidate
 from spanwise.weighing.rows.model import RowModel
+from spanwise.weighing.rows.problem import CLOSEST_AXLES_M
 from spanwise.weighing.types import Weighing
 
 POOR_FIT_RATIO = 2.5
@@ -26,6 +27,7 @@ class Evidence:
     entry_s: float
     exit_s: float
     whole: bool
+    timed: bool
     misfit_ratio: float
     axles_certain: bool
     gvw_sd_t: float
@@ -36,7 +38,7 @@ class Judge:
     def __init__(self, site: Site, model: RowModel) -> None:
         self._site, self._spread = site, model.gvw_spread
         self._lanes = list(model.lines.lanes)
-        self._lanes_of_tracks = lane_shares(model.tracks, len(self._lanes))
+        self._lanes_of_tracks = _lane_shares(model.tracks, len(self._lanes))
 
     def weighing(self, evidence: Evidence) -> Weighing:
         vehicle = evidence.vehicle
@@ -47,9 +49,10 @@ class Judge:
         uncertainty_t = float(np.hypot(usual_t, 2 * evidence.gvw_sd_t))
         doubts = {
             Flag.INCOMPLETE: not evidence.whole,
+            Flag.SPEED_UNCERTAIN: not evidence.timed,
             Flag.POOR_FIT: evidence.misfit_ratio > POOR_FIT_RATIO,
             Flag.LANE_UNCERTAIN: not lane_is_clear,
-            Flag.AXLES_UNCERTAIN: not evidence.axles_certain or len(vehicle.loads_t) < 2,
+            Flag.AXLES_UNCERTAIN: not evidence.axles_certain or _is_odd(vehicle),
             Flag.ILL_CONDITIONED: 2 * evidence.gvw_sd_t
             > max(WIDEST_SOUND_INTERVAL * gvw_t, FINEST_INTERVAL_T),
         }
@@ -79,7 +82,12 @@ class Judge:
         return (with_traffic or near)[0], astride, bool(covered and (with_traffic or on_astride_track))
 
 
-def lane_shares(tracks: Floats, lanes: int) -> Floats:
+def _is_odd(vehicle: Candidate) -> bool:
+    """One axle is no vehicle, and two that the fit presses together as far as it may are likely one."""
+    return len(vehicle.loads_t) < 2 or bool(np.diff(vehicle.behind_m).min() < 1.08 * CLOSEST_AXLES_M)
+
+
+def _lane_shares(tracks: Floats, lanes: int) -> Floats:
     """Each track as a blend of the lanes, which are the first tracks. The shape is (tracks, lanes)."""
     flat = tracks.transpose(0, 2, 1).reshape(-1, tracks.shape[1])
     shares = np.linalg.lstsq(flat[:, :lanes], flat, rcond=None)[0].T.clip(0)

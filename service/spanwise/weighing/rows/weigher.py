@@ -10,6 +10,7 @@ from spanwise.site import Site
 from spanwise.weighing.detectors.grouping import LONGEST_SPACING_M
 from spanwise.weighing.rows.candidate import Candidate
 from spanwise.weighing.rows.framing import frame, moving_clock, stops
+from spanwise.weighing.rows.layout import gauge_rows
 from spanwise.weighing.rows.loads import Loaded, fitted_loads, plain_loads
 from spanwise.weighing.rows.model import RowModel
 from spanwise.weighing.rows.motion import places_m, rising
@@ -19,7 +20,7 @@ from spanwise.weighing.rows.search import Explanation, explain
 from spanwise.weighing.rows.tracks import Tracks
 from spanwise.weighing.rows.verdict import Evidence, Judge
 from spanwise.weighing.rows.window import Window, block_means, extended
-from spanwise.weighing.types import BridgeMode, EventFit, Solver
+from spanwise.weighing.types import BridgeMode, EventFit, Solver, Weighing
 
 AXLE_REACH_M = 1.0
 LOAD_REACH_M = 1e-3
@@ -29,6 +30,7 @@ FEWEST_ROWS = 8
 RETRY_RATIO = 1.6
 SLOW_M_S = 10.0
 LEAD_M = 3.0
+FURTHEST_S = 60.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,17 +40,21 @@ class _View:
     sound: Mask
     tracks: Tracks
     spectra: LineSpectra
+    rows: int
 
 
 @dataclass(frozen=True, eq=False)
 class _Rest:
-    """An event's gauges from some row on, and the static response of the vehicles weighed so far."""
+    """An event's gauges from some row on, and the static response of the vehicles weighed so far.
+
+    A vehicle that enters before it has been watched for `blind_m` may have had axles that went unseen.
+    """
 
     strains: Floats
     static: Floats
     noise: Floats
     rate_hz: float
-    opens_stream: bool
+    blind_m: float
 
     def problem(self, window: Window, tracks: Tracks, reach_m: float) -> Problem:
         explained = block_means(self.static[: int(np.ceil(window.edges[-1]))], window.edges)
@@ -63,7 +69,7 @@ class RowWeigher:
     ) -> None:
         self._site, self._solver = site, solver
         self._columns = site.columns("strain")
-        self._gauges = Tracks.of_gauges(model, site.length_m, mode)
+        self._gauges = Tracks.of_gauges(site, model, mode)
         self._scatter = np.array(model.scatter)
         self._judge = Judge(site, model)
         self._all_sound = self._view(np.ones(len(self._columns), dtype=bool))
@@ -72,26 +78,31 @@ class RowWeigher:
         """`sound` marks the site's channels that can be trusted. With no such gauge, nothing is found."""
         usable = sound[self._columns]
         strains = np.where(usable, event.values[:, self._columns], 0.0)
-        static, found = np.zeros_like(strains), []
+        static = np.zeros_like(strains)
+        found: list[Weighing] = []
         if not strains.any():
             return EventFit((), static)
         view = self._all_sound if usable.all() else self._view(usable)
         noise, start = np.where(usable, event.noise[self._columns], 0.0), 0
+        # Before a recording starts, a whole axle can have crossed.
+        blind_m = 0.0 if event.start_index else max(LONG_SPACING_M - self._site.length_m, 0.0) + 1.0
         while len(strains) - start >= FEWEST_ROWS:
-            rest = _Rest(
-                strains[start:], static[start:], noise, event.rate_hz, event.start_index + start == 0
-            )
+            rest = _Rest(strains[start:], static[start:], noise, event.rate_hz, blind_m)
             explanation = self._explain(rest, view)
             finished, advance = self._finished(explanation, len(rest.strains))
-            for evidence in self._evidence(explanation, finished, rest, view, start / event.rate_hz):
+            weighed = self._evidence(explanation, finished, rest, view, start / event.rate_hz)
+            for evidence in weighed:
                 self._add_response(static, evidence, explanation.problem.window, start)
                 found.append(self._judge.weighing(evidence))
+            severed = any(self._gone_m(evidence.vehicle) < 0 for evidence in weighed)
+            blind_m = self._site.length_m + LONGEST_SPACING_M if severed else 0.0
             start += advance
         return EventFit(tuple(sorted(found, key=lambda weighing: weighing.entry_s)), static)
 
     def _view(self, sound: Mask) -> _View:
         tracks = self._gauges.blended(self._scatter, sound)
-        return _View(sound, tracks, LineSpectra(tracks))
+        rows = sum(bool(sound[gauges].any()) for _, gauges in gauge_rows(self._site))
+        return _View(sound, tracks, LineSpectra(tracks), rows)
 
     def _explain(self, rest: _Rest, view: _View) -> Explanation:
         """Explain the next window, on other clocks too if slow traffic does not fit the first."""
@@ -119,7 +130,7 @@ class RowWeigher:
         end = round(window.edges[-1])
         if end >= rows:
             return list(range(len(vehicles))), rows
-        clear_m = [v.motion.travel_m[-1] - v.behind_m[-1] - self._site.length_m / 2 for v in vehicles]
+        clear_m = [self._gone_m(vehicle) + self._gauges.span_m / 2 for vehicle in vehicles]
         starts = [float(v.motion.when(np.array(-LEAD_M), window.times_s)) * window.rate_hz for v in vehicles]
         # A vehicle that began with the window gains nothing from another, and would hold the search up.
         least = max(round(window.edges[len(window.edges) // 8]), 1)
@@ -141,13 +152,17 @@ class RowWeigher:
             if abs(vehicle.loads_t.sum()) < LIGHTEST_VEHICLE_T:
                 continue
             ends_m = np.array([0.0, self._site.length_m + vehicle.behind_m[-1]])
-            entry_s, exit_s = vehicle.motion.when(ends_m, times_s).tolist()
+            # A load that stands still throughout has no entry or exit to be worked out.
+            end_s = times_s[-1] + FURTHEST_S
+            bounds_s = np.array([[-FURTHEST_S, 1 - FURTHEST_S], [end_s - 1, end_s]])
+            entry_s, exit_s = vehicle.motion.when(ends_m, times_s).clip(*bounds_s).tolist()
             on = (times_s >= entry_s) & (times_s <= exit_s)
             evidence = Evidence(
                 vehicle=vehicle,
                 entry_s=start_s + entry_s,
                 exit_s=start_s + exit_s,
-                whole=self._is_whole(vehicle, rest.opens_stream),
+                whole=self._watched_m(vehicle) > rest.blind_m and self._gone_m(vehicle) > 0,
+                timed=view.rows > 1,
                 misfit_ratio=problem.misfit_ratio(explanation.candidates, on),
                 axles_certain=explanation.axles_certain[index],
                 gvw_sd_t=loaded.gvw_sd_t[index],
@@ -162,14 +177,14 @@ class RowWeigher:
             return plain_loads(rest.problem(window, self._gauges, LOAD_REACH_M), vehicles, view.sound)
         return fitted_loads(rest.problem(window, view.tracks, LOAD_REACH_M), vehicles)
 
-    def _is_whole(self, vehicle: Candidate, opens_stream: bool) -> bool:
-        """Whether the window starts before the gauges feel the vehicle, and ends after."""
-        felt_m = self._gauges.felt_m(vehicle.track)
-        first_m, last_m = felt_m if vehicle.forward else self._site.length_m - felt_m[::-1]
-        # Before a recording starts, a whole axle can have crossed unseen.
-        lead_m = max(LONG_SPACING_M - (last_m - first_m), 0.0) if opens_stream else 0.0
-        travel_m = vehicle.motion.travel_m
-        return bool(travel_m[0] < first_m - lead_m and travel_m[-1] - vehicle.behind_m[-1] > last_m)
+    def _watched_m(self, vehicle: Candidate) -> float:
+        """How far the vehicle comes within the window before the gauges feel it."""
+        return self._gauges.felt_m(vehicle.track, vehicle.forward)[0] - float(vehicle.motion.travel_m[0])
+
+    def _gone_m(self, vehicle: Candidate) -> float:
+        """How far it goes on within the window after they last feel it."""
+        last_m = self._gauges.felt_m(vehicle.track, vehicle.forward)[1]
+        return float(vehicle.motion.travel_m[-1] - vehicle.behind_m[-1]) - last_m
 
     def _add_response(self, static: Floats, evidence: Evidence, window: Window, start: int) -> None:
         vehicle, gauges = evidence.vehicle, self._gauges

@@ -9,11 +9,6 @@ from spanwise.arrays import Floats
 from spanwise.weighing.influence import interpolate
 
 
-def step_along_m(length_m: float) -> float:
-    """Travel between a window's samples. Longer bridges show less detail."""
-    return float(np.clip(length_m / 100, 0.15, 0.3))
-
-
 @dataclass(frozen=True, eq=False)
 class Window:
     """Means of an event's rows between `edges`, which are fractional row numbers.
