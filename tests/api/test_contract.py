@@ -1,4 +1,7 @@
-"""schemathesis over every route: no server error, and every answer as the OpenAPI document says."""
+"""schemathesis over every route: no server error, and every answer as the OpenAPI document says.
+
+No worker runs here, so the webhooks and jobs that it makes up are only queued, never sent or run.
+"""
 
 import os
 

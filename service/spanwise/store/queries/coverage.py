@@ -19,12 +19,12 @@ class Gap(BaseModel):
     end_time: datetime
     duration_s: float
     cause: str = Field(
-        description="`declared` lost by the gateway, `timeout`, `unusable`, or `no_stream` between streams."
+        description="`declared` lost by the gateway, `timeout`, `empty`, `unusable`, or `no_stream`."
     )
 
 
 class Coverage(BaseModel):
-    """Of the live streams; an uploaded recording is not counted. An open side ends where the data do."""
+    """Of analysed data, which is up to 20 s behind the live. An open side ends where the data do."""
 
     start_time: datetime | None
     end_time: datetime | None

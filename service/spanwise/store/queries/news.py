@@ -42,7 +42,7 @@ def latest_mark(connection: Connection) -> Mark:
 
 
 def news_after(connection: Connection, mark: Mark, site_id: str | None) -> News:
-    """Live vehicles and raised alerts of one site or all. Uploaded and reprocessed vehicles are no news."""
+    """New vehicles and raised alerts of one site or all. A reprocessed vehicle is no news."""
     latest = latest_mark(connection)
     # A mark beyond the latest comes from before a restore, and falls back to it.
     until = Mark(min(latest.vehicle_id, mark.vehicle_id + BATCH), min(latest.alert_id, mark.alert_id + BATCH))

@@ -30,7 +30,7 @@ class SiteStatus(Site):
     health: Health = Field(
         description=f"The first that holds: `no_data` yet; `silent` for {SILENT_AFTER_S} s; an open `alert`."
     )
-    last_data_time: datetime | None = Field(description="The end of what has been analysed of live data.")
+    last_data_time: datetime | None = Field(description="The end of what has been analysed.")
     last_vehicle_time: datetime | None
     gateways: int
     gateways_online: int

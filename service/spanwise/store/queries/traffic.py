@@ -58,7 +58,7 @@ class TrafficSeries(Series, Scope):
 
 class TrafficPoint(BaseModel):
     time: datetime = Field(description="The start of the step.")
-    covered_pct: float = Field(description="Share of the step with live data; a count of 0 may be an outage.")
+    covered_pct: float = Field(description="Share of the step with data; a count of 0 may be an outage.")
     vehicles: int
     lorries: int
     overloaded: int
