@@ -16,6 +16,7 @@ from spanwise.store.database import open_database
 from support import traffic
 from support.api import get, serving
 from support.operations import Watch, only_sqlite, rows
+from support.programs import ROOT
 from support.rig import assert_same_vehicles, running_rig
 from support.stock import add_rows, register
 
@@ -126,3 +127,14 @@ def test_backup_refuses_the_wrong_place(backup, database_url, tmp_path):
         with pytest.raises(InputError, match=message):
             back_up(tmp_path / data, url, output, quiet)
     assert not list(tmp_path.glob("b.zip")) + list(tmp_path.glob("typo")) + list(tmp_path.glob(".spanwise*"))
+
+
+def test_a_backup_of_version_1_restores_whole(target_url, tmp_path):
+    made = restore(ROOT / "tests/formats/backup/version-1.zip", tmp_path, target_url, quiet)
+    with open_database(tmp_path, target_url) as restored:
+        counts = {name: len(found) for name, found in contents(restored).items() if found}
+    assert (made.sites, made.vehicles) == (1, 5)
+    assert counts == {
+        **{"sites": 1, "site_revisions": 1, "cutoffs": 2},
+        **{"vehicles": 5, "structure_windows": 1, "alerts": 1},
+    }

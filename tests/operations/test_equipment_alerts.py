@@ -127,7 +127,7 @@ def test_a_gauge_that_dies_and_is_mended(rig, tmp_path):
     stream = Stream(site.id, stream_channels(site), site.sample_rate_hz, traffic.START_NS)
     watch = Watch(rig.database, site, tmp_path, time.time_ns(), alert_recovery_s=0)
     states = []
-    for values in (sound, np.tile(broken, (2, 1)), sound[: len(sound) // 2], np.tile(sound, (2, 1))):
+    for values in (sound[: len(sound) // 2], broken, sound[: len(sound) // 2], np.tile(sound, (2, 1))):
         rig.send(stream.feed(values))
         states.append([alert for alert in watch.after(10) if alert[0] == "faulty_sensor"])
     faulty = [("faulty_sensor", site.channels[column].id)]

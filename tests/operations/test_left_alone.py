@@ -2,17 +2,23 @@
 
 import os
 
+from typer.testing import CliRunner
+
+from spanwise.cli.main import build_app
 from spanwise.recordings.writer import write_recording
 from spanwise.store.database import open_database
 from support import traffic
 from support.broker import wait_until
 from support.listener import Listener
 from support.operations import rows
-from support.programs import spanwise
 from support.service import Serve
 
 SETTINGS = {"ALERT_CHECK_S": "0.2", "ALERT_DAF": "1.001", "KEEP_BLOCKS_DAYS": "0", "WEBHOOK_RETRY_S": "0.1"}
 SETTINGS |= {"WEBHOOK_TIMEOUT_S": "2"}
+
+
+def spanwise(*arguments):
+    return CliRunner().invoke(build_app(), list(map(str, arguments)), catch_exceptions=False)
 
 
 def test_upload_alert_purge_kill_reprocess_and_back_up(tmp_path):

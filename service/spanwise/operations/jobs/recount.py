@@ -12,7 +12,7 @@ def miscounts(connection: Connection, site_id: str) -> list[dict[str, object]]:
 
     A difference stays true while live traffic adds to both, so it can be found outside the writer's turn.
     """
-    own_hz, lane = vehicles.c.own_cutoff_hz, vehicles.c["calibration_id", "lane"]
+    own_hz, lane = vehicles.c.own_cutoff_hz, (vehicles.c.calibration_id, vehicles.c.lane)
     sums = select(*lane, func.count(), func.sum(own_hz), func.sum(own_hz * own_hz)).group_by(*lane)
     counted = sums.where(vehicles.c.site_id == site_id, vehicles.c.selected, own_hz.is_not(None))
     true = {(row[0], row[1]): row[2:] for row in connection.execute(counted)}

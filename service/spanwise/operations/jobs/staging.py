@@ -120,7 +120,7 @@ def _swap_outcomes(
 def discard(connection: Connection, job_id: int) -> bool:
     """Delete a batch of what is still staged, and return whether there was any."""
     rows = connection.execute(
-        select(staged_vehicles.c["id", "trace_id"]).filter_by(job_id=job_id).limit(DISCARD_BATCH)
+        select(staged_vehicles.c.id, staged_vehicles.c.trace_id).filter_by(job_id=job_id).limit(DISCARD_BATCH)
     ).all()
     connection.execute(delete(traces).where(traces.c.id.in_([row.trace_id for row in rows])))
     connection.execute(delete(staged_vehicles).where(staged_vehicles.c.id.in_([row.id for row in rows])))

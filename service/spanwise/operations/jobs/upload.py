@@ -157,7 +157,8 @@ def follow_upload(job: Claim, look_at: Callable[[Stream], None]) -> None:
         job.advance("done", result=result)
         return
     look_at(Stream.of(row))
-    job.advance("running", progress=(row.end_ns - row.start_ns) / max(stored.end_ns - row.start_ns, 1))
+    if row.end_ns > row.start_ns:
+        job.advance("running", progress=min((row.end_ns - row.start_ns) / (stored.end_ns - row.start_ns), 1.0))
 
 
 def _result(connection: Connection, start_ns: int, stored: _Stored) -> dict[str, object]:
