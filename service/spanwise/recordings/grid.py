@@ -42,8 +42,8 @@ class Grid:
 
     def __init__(self, rate_hz: float, is_coarse: bool, channels: int) -> None:
         self._rate_hz, self._is_coarse = rate_hz, is_coarse
-        self._seen_times: Floats = np.empty(0)
-        self._seen_keys: Ints = np.empty(0, np.uint64)
+        self._seen: list[tuple[Floats, Ints]] = []
+        self._latest_s = -np.inf
         self._placed_times: Floats = np.empty(0)
         self._times: Floats = np.empty(0)
         self._values: Floats = np.empty((0, channels))
@@ -87,14 +87,16 @@ class Grid:
             yield from self._place(len(self._times))
 
     def _find_repeats(self, times: Floats, values: Floats) -> Mask:
-        known = len(self._seen_times)
-        all_times = np.concatenate([self._seen_times, times])
-        keys = np.concatenate([self._seen_keys, row_keys(times, values)])
-        self._seen_times, self._seen_keys = all_times[-_REMEMBERED_ROWS:], keys[-_REMEMBERED_ROWS:]
-        if np.all(np.diff(all_times[max(known - 1, 0) :]) > 0) and times[0] > all_times[:known].max(
-            initial=-np.inf
-        ):
+        is_in_order = times[0] > self._latest_s and np.all(times[1:] > times[:-1])
+        self._latest_s = max(self._latest_s, float(times.max()))
+        self._seen.append((times, row_keys(times, values)))
+        while len(self._seen) > 2 and sum(len(seen) for seen, _ in self._seen) > _REMEMBERED_ROWS:
+            del self._seen[0]
+        if is_in_order:
             return np.zeros(len(times), bool)
+        recent = [block for block in self._seen if block[0].max() >= times.min()]
+        all_times, keys = (np.concatenate(parts) for parts in zip(*recent, strict=True))
+        known = len(all_times) - len(times)
         first = int(np.argmax(all_times >= times.min()))
         is_repeat = repeats(keys[first:])[known - first :]
         if not self._is_coarse:
@@ -152,10 +154,12 @@ class Grid:
         if len(times) < 2:
             return
         offsets_s = times - indices / self._rate_hz
-        parts = np.array_split(np.arange(len(times)), max(int(indices[-1] - indices[0]) // 1000, 2))
-        middles_s = [float(np.median(indices[part])) / self._rate_hz for part in parts if len(part)]
-        levels_s = [float(np.median(offsets_s[part])) for part in parts if len(part)]
-        noise_s = 2 / self._rate_hz + 2 * float(np.median(np.abs(np.diff(offsets_s))))
+        count = min(max(int(indices[-1] - indices[0]) // 1000, 2), len(times))
+        size = len(times) // count
+        parts = np.linspace(0, len(times) - size, count).astype(int)[:, None] + np.arange(size)
+        middles_s = indices[parts[:, size // 2]] / self._rate_hz
+        levels_s = np.median(offsets_s[parts], axis=1)
+        noise_s = 2 / self._rate_hz + 2 * float(np.median(np.abs(np.diff(offsets_s[-_CONTEXT_ROWS:]))))
         changes = np.abs(np.diff(levels_s)) > RATE_TOLERANCE * np.diff(middles_s) + noise_s
         for at in np.flatnonzero(changes)[:1]:
             raise _rate_change(float(times[parts[at + 1][0]]))

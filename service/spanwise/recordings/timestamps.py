@@ -1,5 +1,6 @@
 """Dates and times of day, in the usual spellings, as seconds from the first."""
 
+import functools
 import re
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from typing import NamedTuple
@@ -52,6 +53,7 @@ def has_date(cell: str) -> bool:
     return stamp is not None and bool(stamp.dates)
 
 
+@functools.lru_cache(maxsize=64)
 def _dates(text: str) -> dict[str, date]:
     """The date under each order of day, month and year that can read it."""
     if re.fullmatch(r"(19|20)\d{6}", text):
