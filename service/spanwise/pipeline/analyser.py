@@ -4,6 +4,7 @@ import logging
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import fft
 
 from spanwise.amplification import two_pass
 from spanwise.arrays import Floats, Mask
@@ -85,6 +86,10 @@ class _Calibrated:
         self._lane_gauges = LaneGauges(site, calibration.lines)
         method, mode = calibration.method, calibration.mode
         self._frequency_hz = mode.frequency_hz if mode else None
+        self._polarity = self._lane_gauges.polarity()
+        self._gain_tolerance = (
+            method.gain_tolerance if isinstance(method, DetectorModel) else quality.GAIN_TOLERANCE_ROWS
+        )
         self._weigher = (
             DetectorWeigher(site, method, mode, solver)
             if isinstance(method, DetectorModel)
@@ -93,6 +98,10 @@ class _Calibrated:
 
     def analyse(self, event: Event) -> EventResult:
         screened = screen(self._site, event)
+        if not event.flags:
+            backwards = quality.reversed_gauges(screened.event.values[:, self._gauges], self._polarity)
+            for column in np.compress(backwards & screened.sound[self._gauges], self._gauges).tolist():
+                screened.sound[column], screened.faults[column] = False, "reversed"
         if not screened.sound[self._gauges].any():
             return _without_vehicles(event, Flag.SENSOR_FAULT, self._faults(screened))
         fitted = self._fit(screened, temperature_c(self._site, event))
@@ -121,7 +130,7 @@ class _Calibrated:
         fit = self._weigher.weigh(event, sound)
         for _ in range(MOST_REFITS):
             culprit = quality.worst_gauge(
-                measured, fit.static, sound[self._gauges], event.noise[self._gauges]
+                measured, fit.static, sound[self._gauges], event.noise[self._gauges], self._gain_tolerance
             )
             if culprit is None:
                 break
@@ -181,7 +190,7 @@ class _Calibrated:
 
     def _flags(self, weighing: Weighing, fitted: _Fitted, on: slice) -> set[Flag]:
         screened = fitted.screened
-        event, channels = screened.event, self._site.channels
+        event = screened.event
         # Little is lost if only the ends of a crossing, where the lines are near zero, are cut off.
         slack_s = 0.05 * (weighing.exit_s - weighing.entry_s)
         tests = {
@@ -189,20 +198,31 @@ class _Calibrated:
             Flag.MISSING_SAMPLES: screened.guessed_rows[on].any(),
             Flag.UNEXPLAINED_LOAD: fitted.unexplained_rows[on].any(),
             Flag.REFERENCE_SCALED: self._calibration.reference is not None,
-            Flag.SENSOR_FAULT: self._lane_gauges.share_left(weighing.lane, fitted.used) < LEAST_SOUND_SHARE
-            or any(
-                channels[column].kind == "axle_detector"
-                and channels[column].lane == weighing.lane
-                and fault not in ("missing", "spiking")
-                for column, fault in screened.faults.items()
-            ),
+            Flag.SENSOR_FAULT: self._is_impaired(weighing.lane, fitted),
         }
         return {*event.flags, *weighing.flags, *(flag for flag, applies in tests.items() if applies)}
+
+    def _is_impaired(self, lane: int, fitted: _Fitted) -> bool:
+        """Whether the faults found leave too little to weigh this lane's vehicles with confidence."""
+        faults, channels = fitted.screened.faults, self._site.channels
+        if not faults:
+            return False
+        detectors = self._site.columns("axle_detector")
+        broken = [c for c in detectors if not fitted.screened.sound[c] or faults.get(c) == "clipped"]
+        watched = {channels[column].lane for column in detectors if column not in broken}
+        return (
+            self._lane_gauges.share_left(lane, fitted.used) < LEAST_SOUND_SHARE
+            # With few gauges it is not certain which one has the wrong gain.
+            or ("gain" in faults.values() and len(self._gauges) < 8)
+            # A lane without any detector hides its vehicles from the others' fit.
+            or any(channels[c].lane == lane or channels[c].lane not in watched for c in broken)
+        )
 
     def _trace(self, lane: int, fitted: _Fitted, on: slice) -> Trace:
         rate_hz = fitted.screened.event.rate_hz
         margin = max(round(TRACE_MARGIN_S * rate_hz), (on.stop - on.start) // 4)
-        rows = slice(max(on.start - margin, 0), on.stop + margin)
+        first = max(on.start - margin, 0)
+        rows = slice(first, first + fft.next_fast_len(on.stop + margin - first, real=True))
         weights = self._lane_gauges.responsive(lane, fitted.used)
         on_rows = on.start - rows.start, on.stop - rows.start
         return Trace(rate_hz, fitted.measured[rows] @ weights, fitted.fit.static[rows] @ weights, on_rows)

@@ -179,10 +179,11 @@ def _cross_validate(
     _check_agreement({runs[index].name: row[1] / row[0] for index, row in table.items()})
 
     def corrections(without: int | None) -> Corrections:
-        columns = (
-            np.array([row for index, row in table.items() if index != without], dtype=float).reshape(-1, 4).T
+        others = np.array([row for index, row in table.items() if index != without], dtype=float)
+        true_t, weighed_t, speeds_m_s, others_c = others.reshape(-1, 4).T
+        return learn_corrections(
+            true_t, weighed_t, speeds_m_s, others_c if np.isfinite(others_c).all() else None
         )
-        return learn_corrections(*columns[:3], columns[3] if np.isfinite(columns[3]).all() else None)
 
     checked = []
     for index, (run, weighing) in enumerate(zip(runs, held_out, strict=True)):

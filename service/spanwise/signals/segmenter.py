@@ -126,6 +126,9 @@ class Segmenter:
         sizes.sort()
         return float(sizes[self._rank])
 
+    def _signed(self, level: Floats) -> float:
+        return sum(offset for offset in (level - self._state.zero)[self._gauges].tolist() if offset == offset)
+
     def _advance(self) -> list[Event]:
         state, levels = self._state, self._levels
         start, stop = state.frame, levels.stop - levels.reach
@@ -138,7 +141,7 @@ class Segmenter:
             ranges = np.ptp(recent, axis=0)
             moves = np.sort(np.fmax(ranges, 0.0), axis=1)[:, self._rank]
             moves[np.isnan(ranges).all(axis=1)] = np.inf
-            missing = np.isnan(level[earlier:, self._gauges]).all(axis=1)
+            missing = np.count_nonzero(np.isfinite(level[earlier:, self._gauges]), axis=1) == 0
             for row, move, is_missing in zip(level[earlier:], moves.tolist(), missing.tolist(), strict=True):
                 events += self._step_missing() if is_missing else self._step(row, move)
                 state.frame += 1
@@ -193,7 +196,7 @@ class Segmenter:
         state = self._state
         assert state.onset is not None
         if load > state.peak:
-            state.peak, state.signed_peak = load, float(np.nansum((level - state.zero)[self._gauges]))
+            state.peak, state.signed_peak = load, self._signed(level)
         if move < np.inf:
             state.steepest = max(state.steepest, move)
         is_still = move < max(STILL_WANDERS * state.wander, 0.003 * state.peak)
@@ -247,7 +250,7 @@ class Segmenter:
         state = self._state
         if state.polarity == 0.0 and not self._opened_at_once():
             return False
-        return (float(np.nansum((level - state.zero)[self._gauges])) < 0) == (state.polarity >= 0)
+        return (self._signed(level) < 0) == (state.polarity >= 0)
 
     def _opened_at_once(self) -> bool:
         """Whether the event began before the stream had shown an empty bridge."""
@@ -342,7 +345,7 @@ class Segmenter:
         values[:, temperatures] = raw[:, temperatures]
         own_rows = own_start * levels.frame_rows, ((own_stop or stop) - start) * levels.frame_rows
         return Event(
-            start * levels.frame_rows, self._rate_hz, values, _noise(values), own_rows, frozenset(flags)
+            start * levels.frame_rows, self._rate_hz, values, _noise(raw), own_rows, frozenset(flags)
         )
 
 
@@ -353,7 +356,10 @@ def _noise(values: Floats) -> Floats:
     count = np.isfinite(ordered).sum(axis=0)
     # Four fifths of a normal variable's magnitudes lie below 1.28 deviations.
     noise: Floats = ordered[count * 4 // 5, np.arange(values.shape[1])] / (1.28 * np.sqrt(20))
-    return np.fmax(noise, 0.0)
+    # A coarse converter can rest on one value; its step then sets the noise.
+    steps = np.abs(np.diff(values[:: 1 + len(values) // 300], axis=0))
+    finest = np.min(steps, axis=0, where=steps > 0, initial=np.inf)
+    return np.fmax(noise, np.where(finest < np.inf, finest / np.sqrt(12), 0.0)).astype(float)
 
 
 def find_events(site: Site, rate_hz: float, chunks: Iterable[Floats]) -> Iterator[Event]:

@@ -147,7 +147,8 @@ class Calibration(Settings):
                 raise InputError(f"the calibration's format is not {FORMAT}; upgrade Spanwise") from error
             place = ".".join(map(str, problems[0]["loc"])) or "its start"
             raise InputError(
-                f"not a calibration, at {place}: {problems[0]['msg']}; use a file that spanwise calibrate wrote"
+                f"not a calibration, at {place}: {problems[0]['msg']}; "
+                "use a file that spanwise calibrate wrote"
             ) from error
 
 

@@ -60,7 +60,7 @@ class InfluenceLines(Settings):
 def interpolate(table: Floats, rows: Floats) -> Floats:
     """Rows of a (points, channels) table at fractional row numbers, and zero outside it."""
     inside = (rows >= 0) & (rows <= len(table) - 1)
-    lower = np.clip(rows.astype(np.intp), 0, len(table) - 2)
+    lower = np.minimum((rows * inside).astype(np.intp), len(table) - 2)
     upper_share = (rows - lower) * inside
     values: Floats = table.take(lower, axis=0) * (inside - upper_share)[..., None]
     values += table.take(lower + 1, axis=0) * upper_share[..., None]

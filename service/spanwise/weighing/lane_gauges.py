@@ -21,6 +21,15 @@ class LaneGauges:
             for lane, table in self._lines.items()
         }
 
+    def polarity(self) -> Floats:
+        """The sign of the gauges that all lanes load in one direction only, and 0 for the rest."""
+        areas, sizes = (
+            np.sum(list(self._lines.values()), axis=1),
+            np.abs(list(self._lines.values())).sum(axis=1),
+        )
+        signs: Floats = np.sign(areas[0]) * (areas * np.sign(areas[0]) > 0.7 * sizes).all(axis=0)
+        return signs
+
     def responsive(self, lane: int, used: Mask) -> Floats:
         """The few gauges of one row that the lane loads most, from which its DAF is taken (Kalin 4.3)."""
         sizes = np.abs(self._peaks[lane]) * used

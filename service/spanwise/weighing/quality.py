@@ -8,6 +8,8 @@ from spanwise.flags import Flag
 from spanwise.results import LORRY_MIN_T, Fault
 from spanwise.weighing.types import Weighing
 
+# Without detectors the fit allows less well for the vehicle's path across the deck.
+GAIN_TOLERANCE_ROWS = 0.8
 POOR_FIT_PCT = 20.0
 WIDEST_INTERVAL = 0.25
 WORST_CONDITION = 1e3
@@ -18,10 +20,12 @@ UNEXPLAINED_T = 2.5
 UNEXPLAINED_SHARE = 0.3
 
 
-def worst_gauge(measured: Floats, static: Floats, used: Mask, noise: Floats) -> tuple[int, Fault] | None:
+def worst_gauge(
+    measured: Floats, static: Floats, used: Mask, noise: Floats, tolerance: float
+) -> tuple[int, Fault] | None:
     """The gauge that most plainly disagrees with the others, if any does.
 
-    The limits are wide, because a vehicle off the lane's centre honestly moves load between gauges.
+    `tolerance` is how far a sound gauge's gain can seem off, for a vehicle off the lane's centre.
     """
     power = np.einsum("ij,ij->j", static, static)
     telling = used & (power > np.maximum(0.01 * power[used].max(), 25 * len(static) * noise**2))
@@ -39,14 +43,21 @@ def worst_gauge(measured: Floats, static: Floats, used: Mask, noise: Floats) -> 
     suspects: list[tuple[Fault, Mask]] = [
         ("reversed", telling & (gains < -0.5) & (overlap**2 > 0.7 * own * power)),
         ("dead", telling & (own < 0.01 * usual**2 * power + 4 * len(static) * noise**2)),
-        ("spiking", used & (strays > max(0.5, 3 * float(np.median(strays[telling]))))),
-        ("gain", telling & is_strong & ((gains < 0.5) | (gains > 1.7))),
+        ("spiking", used & (strays > max(tolerance, 3 * float(np.median(strays[telling]))))),
+        ("gain", telling & is_strong & ((gains < 1 / (1 + tolerance)) | (gains > 1 + tolerance))),
     ]
     for fault, is_suspect in suspects:
         if is_suspect.any():
             harm = np.abs(gains - 1) * np.sqrt(power / power.max()) + strays
             return int(np.argmax(harm * is_suspect)), fault
     return None
+
+
+def reversed_gauges(measured: Floats, polarity: Floats) -> Mask:
+    """Gauges that move firmly against the direction in which every lane loads them. It needs no fit."""
+    areas = measured.sum(axis=0)
+    is_against: Mask = areas * polarity < -0.2 * np.abs(areas).max()
+    return is_against & (np.abs(areas) > 0.7 * np.abs(measured).sum(axis=0))
 
 
 def slow_misfit(measured: Floats, static: Floats, period_rows: float) -> Floats:

@@ -33,7 +33,9 @@ START_WIDTH_M = 0.6
 PULSE_STEP_M = 0.1
 PULSE_SMOOTHING_M = 0.05
 # Sideways shifts between gauges that calibration runs are too few, or too tidy, to show.
-UNSEEN_WANDER = 0.015
+UNSEEN_WANDER = 0.01
+# Gains drift with temperature and age, so no weight should rest on one gauge.
+GAIN_DRIFT = 0.01
 
 Stations = dict[int, tuple[StationModel, StationModel]]
 
@@ -306,4 +308,5 @@ def _wander(lines: InfluenceLines, gauges: list[int], crossings: Sequence[Crossi
         misfit = np.sum(static * (crossing.event.values[:, gauges] - static), axis=0)
         errors.append(keep_sum @ (misfit / (power + 1e-3 * power.max())))
     covariance: Floats = np.transpose(errors) @ errors / max(len(errors) - 1, 1)
-    return covariance + UNSEEN_WANDER**2 * keep_sum @ keep_sum.T
+    covariance += UNSEEN_WANDER**2 * keep_sum @ keep_sum.T + GAIN_DRIFT**2 * np.eye(len(gauges))
+    return covariance

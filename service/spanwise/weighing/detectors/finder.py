@@ -24,7 +24,7 @@ from spanwise.weighing.influence import InfluenceLines
 
 # The same axles seen in two lanes: below this ratio of heights the weaker is only cross-talk.
 ASTRIDE_RATIO = 0.3
-RINGING_LEFT = 0.04
+RINGING_LEFT = 0.05
 CROSS_TALK_LEFT = 0.1
 
 
@@ -59,15 +59,17 @@ class LaneFinder:
         ]
 
     def tracks(self, signals: Floats, peaks: list[Peaks], rate_hz: float, *, repair: bool) -> list[Track]:
-        if not any(peaks):
+        if len(peaks[0]) + len(peaks[1]) < 2:
             return []
         sign, passages = self._pair(peaks)
         if 2 * len(passages) < len(peaks[0]) + len(peaks[1]):
-            signals_t = signals / [[station.height_per_t] for station in self._model.stations]
+            signals_t = signals / np.array([[station.height_per_t] for station in self._model.stations])
             passages = adopt_strays(passages, peaks[::sign], signals_t[::sign], rate_hz, self._distance_m)
         integrals = running_sums(signals)
         tracks = []
         for axles, doubtful in split_vehicles(passages, self._distance_m):
+            if len(axles) == 1 and axles[0].height < HEAVY_AXLE_T:
+                continue
             track = self._fitter.refine(self._track(axles, sign), integrals, rate_hz, repair=repair)
             if track is not None and len(track.behind_m) == 1:
                 doubtful = True
@@ -80,7 +82,8 @@ class LaneFinder:
         """Pair in the lane's direction, or against it for a vehicle that overtakes or runs astride."""
         first, second = peaks[:: self._sign]
         passages, score = pair_peaks(first, second, self._distance_m, self._width_m)
-        if len(passages) < min(len(first), len(second)):
+        heavy = [np.count_nonzero(seen.heights >= HEAVY_AXLE_T) for seen in peaks]
+        if not passages or sum(passage.height >= HEAVY_AXLE_T for passage in passages) < min(heavy):
             against, against_score = pair_peaks(second, first, self._distance_m, self._width_m)
             if against_score > score + 3.0:
                 return -self._sign, against
@@ -93,6 +96,8 @@ class LaneFinder:
 
     def _from_one_station(self, peaks: list[Peaks], found: list[Track]) -> list[Track]:
         """Heavy vehicles that only one station saw. The width of their pulses gives a rough speed."""
+        if max(seen.heights.max(initial=0.0) for seen in peaks) < HEAVY_AXLE_T:
+            return []
         unexplained = []
         for station, seen in enumerate(peaks):
             left = seen.heights >= HEAVY_AXLE_T

@@ -79,6 +79,11 @@ class DetectorModel(Settings):
     uncertainty_factor: Positive = 1.0
     scale_uncertainty: float = 0.0
 
+    @property
+    def gain_tolerance(self) -> float:
+        """How far a sound gauge can stray from the fit, which already allows for most of the wander."""
+        return max(0.12, *(1.5 * float(np.sqrt(np.diag(lane.wander).max())) for lane in self.lanes.values()))
+
 
 def shares(lines: Floats) -> Floats:
     """Each gauge's signed size in a lane's (points, gauges) lines."""

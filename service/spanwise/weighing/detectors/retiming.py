@@ -7,6 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from spanwise.arrays import Floats, Ints
+from spanwise.weighing.classes import LIGHT_T
 from spanwise.weighing.detectors.track import FAR_S, Track
 
 # Above this speed a vehicle cannot slow down enough within a bridge's length to matter unseen.
@@ -20,9 +21,9 @@ REQUIRED_GAIN = 0.3
 
 
 def may_change_speed(track: Track, misfit: float) -> bool:
-    is_heavy = track.heights_t.mean(axis=1).sum() > 3.5
-    is_slow = not track.is_steady or _speeds_m_s(track).min() < CRAWL_M_S
-    return bool(is_heavy and misfit > (1.0 if is_slow else SUSPECT_MISFIT))
+    if misfit < 1.0 or track.heights_t.mean(axis=1).sum() < LIGHT_T:
+        return False
+    return bool(misfit > SUSPECT_MISFIT or not track.is_steady or _speeds_m_s(track).min() < CRAWL_M_S)
 
 
 def _speeds_m_s(track: Track) -> Floats:

@@ -31,8 +31,10 @@ class Band:
     spread_hz: float
 
     def correlation(self, lags_s: Floats) -> Floats:
-        shape: Floats = np.exp(-2 * (np.pi * self.spread_hz * lags_s) ** 2)
-        return shape * np.cos(2 * np.pi * self.centre_hz * lags_s)
+        # The floor keeps clear of subnormal numbers, which are very slow.
+        shape: Floats = np.exp(-2 * np.minimum((np.pi * self.spread_hz * lags_s) ** 2, 12.0))
+        shape *= np.cos(2 * np.pi * self.centre_hz * lags_s)
+        return shape
 
 
 # Lorries bounce on their springs at 1.5 to 4 Hz, and their axles hop at 8 to 15 Hz.
@@ -46,6 +48,8 @@ ZERO_ERROR = 0.003
 # A detector's gain varies from vehicle to vehicle with the path of the wheels.
 DETECTOR_GAIN_ERROR = 0.15
 GROUP_IMBALANCE = 0.3
+# Deviations beyond which the gauges' shares suit no path across the deck.
+ODD_SHARES = 5.0
 BIN_M = 0.9
 MOST_BINS = 160
 
@@ -60,6 +64,7 @@ class Loads:
     beside_share: float
     condition_number: float
     misfit: float
+    is_odd: bool = False
 
 
 class LoadSolver:
@@ -139,7 +144,7 @@ class LoadSolver:
             for index, (track, unit) in enumerate(zip(tracks, units, strict=True))
         ]
         covariance = self._covariance(window, tracks, design * guess_t, owner, group, paths)
-        lower = linalg.cholesky(covariance, lower=True, overwrite_a=True, check_finite=False)
+        lower = linalg.cholesky(covariance.T, lower=True, overwrite_a=True, check_finite=False)
         white = linalg.solve_triangular(
             lower, np.column_stack([design, observed]), lower=True, check_finite=False
         )
@@ -158,7 +163,10 @@ class LoadSolver:
         solutions = []
         for index, (track, columns) in enumerate(zip(tracks, paths, strict=True)):
             mine = owner == index
-            path = np.clip(pull[:gauge_rows] @ columns, -4.0, 4.0)
+            path = pull[:gauge_rows] @ columns
+            # Only the main direction is a true shift sideways; the others must not hide a faulty gauge.
+            oddness = float(np.abs(path[1 : self._wander[track.lane].shape[1]]).max(initial=0.0))
+            path[1:] = np.clip(path[1:], -3.0, 3.0)
             wander = self._wander[track.lane]
             present = np.abs(on_gauges[:, mine]).sum(axis=1) > 0
             solutions.append(
@@ -169,8 +177,9 @@ class LoadSolver:
                     beside_share=0.0 if track.beside_lane is None else float(0.5 * path[-1]),
                     condition_number=float(singular[0] / singular[-1]),
                     misfit=float(
-                        np.sqrt(np.sum(residual[:gauge_rows][present] ** 2) / max(present.sum(), 1))
+                        np.linalg.norm(residual[:gauge_rows][present]) / np.sqrt(max(present.sum(), 1))
                     ),
+                    is_odd=oddness > ODD_SHARES and track.beside_lane is None,
                 )
             )
         return solutions
@@ -206,7 +215,7 @@ class LoadSolver:
             # Averaging over a bin weakens whatever vibrates within it.
             columns = columns * (band.size / np.hypot(1, 2.2 * band.centre_hz * widths_s[moment]))[:, None]
             part: Floats = columns @ columns.T
-            part *= band.correlation(lags_s).take(moment, axis=0).take(moment, axis=1)
+            part *= band.correlation(lags_s).take(moment, axis=1).take(moment, axis=0)
             return part
 
         # The lighter its axles, the more a lorry bounces for its weight.

@@ -49,7 +49,7 @@ class Track:
 
     @property
     def halts_at_detectors(self) -> bool:
-        transits_s = np.abs(np.diff(self.passing_s))
+        transits_s = np.abs(self.passing_s[:, 1] - self.passing_s[:, 0])
         return bool(transits_s.max() > 4 * transits_s.min())
 
     def flagged(self, flag: Flag) -> "Track":
@@ -68,9 +68,11 @@ def fit_track(
     first_s, second_s = passing_s.T[::sign]
     speeds_m_s, middles_s = distance_m / (second_s - first_s), (first_s + second_s) / 2
     # Light axles give weak pulses, which are located less well.
-    errors_m_s = speeds_m_s * PLACE_ERROR_M * np.hypot(1.0, 4 / heights_t.mean(axis=1)) / distance_m
+    errors_m_s = (
+        speeds_m_s * PLACE_ERROR_M * np.hypot(1.0, 8 / (heights_t[:, 0] + heights_t[:, 1])) / distance_m
+    )
     # So are pulses that run into their neighbours.
-    gaps_m = np.diff(middles_s, prepend=-np.inf, append=np.inf) * np.median(speeds_m_s)
+    gaps_m = np.concatenate([[np.inf], (middles_s[1:] - middles_s[:-1]) * speeds_m_s[1:], [np.inf]])
     crowding = 1.5 * width_m / np.maximum(np.minimum(gaps_m[1:], gaps_m[:-1]), 0.5)
     weights = (errors_m_s * (1 + crowding**4)) ** -2
     centre_s, speed_m_s = weights @ middles_s / weights.sum(), weights @ speeds_m_s / weights.sum()
@@ -90,7 +92,7 @@ def fit_track(
             speeds_m_s = speed_m_s + acceleration * (times_s - centre_s)
         times_s, travel_m = _integrate(times_s, speeds_m_s, speed_m_s)
     seen_m = np.interp(passing_s, times_s, travel_m) - sign * np.array(stations_m)
-    behind_m = seen_m.mean(axis=1)
+    behind_m = (seen_m[:, 0] + seen_m[:, 1]) / 2
     return Track(
         lane, sign, behind_m - behind_m[0], times_s, travel_m - behind_m[0], passing_s, heights_t, is_steady
     )

@@ -56,7 +56,7 @@ class DetectorWeigher:
             if retimed is None:
                 break
             tracks, solutions = retimed, self._solve(event, sound, retimed)
-        return [self._doubt_lane(event, track) for track in self._doubt_halts(tracks)], solutions
+        return [self._doubt_lane(event, track) for track in self._doubt_motions(tracks)], solutions
 
     def _doubt_lane(self, event: Event, track: Track) -> Track:
         """Traffic in a lane that is not calibrated cannot be told apart, only noticed."""
@@ -67,19 +67,18 @@ class DetectorWeigher:
         is_busy = np.abs(beside).max() > 0.6 * gain * track.heights_t.max()
         return track.flagged(Flag.LANE_UNCERTAIN) if is_busy else track
 
-    def _doubt_halts(self, tracks: list[Track]) -> list[Track]:
-        """A halt over the detectors blurs the spacings, and two free motions can stand in for each other."""
-        unsteady = [track for track in tracks if track.is_retimed or track.halts_at_detectors]
-        for halted in unsteady:
-            start_s, stop_s = halted.between(0.0, self._site.length_m)
-            spans_s = [track.between(0.0, self._site.length_m) for track in tracks]
-            together = [span_s[0] < stop_s and span_s[1] > start_s for span_s in spans_s]
-            if sum(together) > 1 or halted.halts_at_detectors:
-                tracks = [
-                    t.flagged(Flag.SPEED_UNCERTAIN) if hit else t
-                    for t, hit in zip(tracks, together, strict=True)
-                ]
-        return tracks
+    def _doubt_motions(self, tracks: list[Track]) -> list[Track]:
+        """A halt over the detectors blurs the spacings, and an unsure motion spoils its neighbours' fit."""
+        spans_s = [track.between(0.0, self._site.length_m) for track in tracks]
+        doubted: set[int] = set()
+        for track, (start_s, stop_s) in zip(tracks, spans_s, strict=True):
+            is_unsure = Flag.SPEED_UNCERTAIN in track.flags or (
+                not track.is_steady and track.halts_at_detectors
+            )
+            together = {i for i, span_s in enumerate(spans_s) if span_s[0] < stop_s and span_s[1] > start_s}
+            if is_unsure or (track.is_retimed and len(together) > 1):
+                doubted |= together
+        return [t.flagged(Flag.SPEED_UNCERTAIN) if i in doubted else t for i, t in enumerate(tracks)]
 
     def _is_real(self, track: Track, solution: Loads) -> bool:
         """Ringing can pass for a car's pulses, but it puts no weight on the gauges."""
@@ -205,7 +204,7 @@ class DetectorWeigher:
             gvw_uncertainty_t=1.96 * float(np.hypot(spread_t, scale_t)),
             condition_number=solution.condition_number,
             astride=track.beside_lane is not None,
-            flags=track.flags,
+            flags=track.flags | {Flag.POOR_FIT} if solution.is_odd else track.flags,
         )
 
 
