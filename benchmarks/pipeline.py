@@ -160,7 +160,8 @@ def measure(folder, repeats, queue_minutes):
     if queue_minutes:
         once, tenfold = (in_new_process(lengthened, site, calibration, values, n, repeats) for n in (1, 10))
         print(
-            f"  ten times as long: {tenfold[0] / once[0]:.1f} times the time, {tenfold[1]:.0f} MB for {once[1]:.0f}"
+            f"  ten times as long: {tenfold[0] / once[0]:.1f} times the time, "
+            f"{tenfold[1]:.0f} MB against {once[1]:.0f} MB"
         )
         print(in_new_process(queue, site, queue_minutes))
 

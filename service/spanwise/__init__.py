@@ -7,6 +7,8 @@ imported when it is first used, so that the command line starts quickly.
 import importlib
 from typing import TYPE_CHECKING
 
+from spanwise.version import __version__
+
 if TYPE_CHECKING:
     from spanwise.amplification.statistics import daf_curve
     from spanwise.errors import InputError, SpanwiseError
@@ -23,8 +25,6 @@ if TYPE_CHECKING:
     from spanwise.results import Vehicle
     from spanwise.site import Site
     from spanwise.weighing.calibration import Calibration
-
-__version__ = "0.1.0"
 
 _MODULES = {
     "amplification.statistics": ["daf_curve"],
@@ -48,6 +48,7 @@ __all__ = [
     "Site",
     "SpanwiseError",
     "Vehicle",
+    "__version__",
     "analyze",
     "calibrate",
     "calibrate_from_traffic",
@@ -66,4 +67,4 @@ if not TYPE_CHECKING:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
     def __dir__() -> list[str]:
-        return [*__all__, "__version__"]
+        return __all__

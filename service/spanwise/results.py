@@ -11,7 +11,7 @@ from spanwise.flags import Flag
 LORRY_MIN_T = 5.0
 SELECTED_MAX_KMH = 120.0
 
-Fault = Literal["dead", "stuck", "clipped", "spiking", "reversed", "missing", "gain"]
+Fault = Literal["dead", "stuck", "clipped", "spiking", "erratic", "reversed", "missing", "gain"]
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,7 +36,7 @@ def spoil(values, column, fault):
 def test_the_sound_gauges_weigh_without_the_faulty_one(fault):
     (result,) = analyse(spoil(record([Lorry()]), GAUGES[1], fault))
     (vehicle,) = result.vehicles
-    assert result.faults == {"s2": "dead" if fault == "open" else fault}
+    assert result.faults == {"s2": {"open": "dead", "stuck": "erratic"}.get(fault, fault)}
     assert vehicle.flags == () and vehicle.gvw_t == pytest.approx(40, rel=0.02)
     assert vehicle.daf_model == pytest.approx(1, abs=0.02)
 

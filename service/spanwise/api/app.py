@@ -12,7 +12,6 @@ from fastapi_offline import FastAPIOffline
 from prometheus_client import CollectorRegistry
 from starlette.concurrency import run_in_threadpool
 
-from spanwise import __version__
 from spanwise.api import routes
 from spanwise.api.access import Guard
 from spanwise.api.context import Context
@@ -21,6 +20,7 @@ from spanwise.api.openapi import with_access_and_errors
 from spanwise.api.problems import answer_errors_as_problems
 from spanwise.store.database import Database
 from spanwise.store.queries.packer import Packer
+from spanwise.version import __version__
 
 DESCRIPTION = """Vehicles, dynamic amplification and structural health of monitored bridges.
 

@@ -3,11 +3,11 @@
 from dataclasses import asdict
 from pathlib import Path
 
-from spanwise import __version__
 from spanwise.cli.output import number, print_table
 from spanwise.offline.analysis import Analysis
 from spanwise.results import Vehicle
 from spanwise.site import Site
+from spanwise.version import __version__
 from spanwise.weighing.calibration import Calibration
 
 

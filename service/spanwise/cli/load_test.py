@@ -5,7 +5,6 @@ from dataclasses import asdict
 from datetime import UTC, datetime
 from pathlib import Path
 
-from spanwise import __version__
 from spanwise.amplification.codes import CAUTION
 from spanwise.amplification.load_test.types import LoadTest, RunResult
 from spanwise.cli.modes import print_modes
@@ -15,6 +14,7 @@ from spanwise.reports import codes
 from spanwise.reports import load_test_tables as tables
 from spanwise.reports.load_test import load_test_report
 from spanwise.site import Site
+from spanwise.version import __version__
 
 
 def parse_static(text: str, site: Site) -> tuple[tuple[str, int | None], float]:

@@ -8,9 +8,9 @@ from typing import Annotated
 
 import typer
 
-from spanwise import __version__
 from spanwise.cli import commands
 from spanwise.errors import SpanwiseError
+from spanwise.version import __version__
 
 BAD_INPUT_STATUS = 2
 

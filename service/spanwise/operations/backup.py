@@ -16,13 +16,13 @@ from pathlib import Path
 from pydantic import BaseModel, ValidationError
 from sqlalchemy import Connection, exc, func, select
 
-from spanwise import __version__
 from spanwise.errors import InputError
 from spanwise.operations.room import check_room
 from spanwise.operations.table_copy import copy_tables, is_empty
 from spanwise.store import engines
 from spanwise.store.database import DATABASE_FILE, Database, open_database
 from spanwise.store.schema import sites, vehicles
+from spanwise.version import __version__
 
 FORMAT = 1
 MANIFEST_FILE = "manifest.json"

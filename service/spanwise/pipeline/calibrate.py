@@ -7,7 +7,6 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from spanwise import __version__
 from spanwise.dynamics.modes import first_mode
 from spanwise.errors import InputError
 from spanwise.event import Event
@@ -15,6 +14,7 @@ from spanwise.flags import Flag
 from spanwise.pipeline.analyser import temperature_c
 from spanwise.signals.faults import Screened, screen
 from spanwise.site import Site
+from spanwise.version import __version__
 from spanwise.weighing import accuracy, rows
 from spanwise.weighing.calibration import Calibration, CheckedRun, describe_sensors
 from spanwise.weighing.corrections import Corrections, learn_corrections

@@ -18,11 +18,13 @@ class Levels:
     def __init__(self, rate_hz: float, channels: int, window_s: float) -> None:
         self.frame_rows = max(1, round(FRAME_S * rate_hz))
         self.frame_s = self.frame_rows / rate_hz
-        self.reach = max(1, round(window_s / self.frame_s / 2) - 1)
-        self._weights = np.hanning(2 * self.reach + 3)[1:-1]
+        self.reach = max(1, int(window_s / self.frame_s / 2))
+        # The window runs straight within each frame. One of flat steps would let ringing alias through.
+        corners = np.hanning(2 * self.reach + 2)
+        self._weights = np.column_stack([(corners[1:] + corners[:-1]) / 2, np.diff(corners)]) / corners.sum()
         self.first = 0
         self._samples: Floats = np.empty((0, channels), np.float32)
-        self._means: Floats = np.empty((0, channels))
+        self._moments: Floats = np.empty((0, 2, channels))
 
     @property
     def rows(self) -> int:
@@ -32,7 +34,7 @@ class Levels:
     @property
     def stop(self) -> int:
         """One past the last whole frame."""
-        return self.first + len(self._means)
+        return self.first + len(self._moments)
 
     def append(self, values: Floats) -> None:
         with np.errstate(over="ignore"):
@@ -40,29 +42,29 @@ class Levels:
         fresh[np.isinf(fresh)] = np.nan
         self._samples = np.concatenate([self._samples, fresh])
         whole = len(self._samples) // self.frame_rows
-        if whole > len(self._means):
-            rows = self._samples[len(self._means) * self.frame_rows : whole * self.frame_rows]
+        if whole > len(self._moments):
+            rows = self._samples[len(self._moments) * self.frame_rows : whole * self.frame_rows]
             frames = rows.reshape(-1, self.frame_rows, rows.shape[1]).transpose(0, 2, 1)
-            self._means = np.concatenate([self._means, _spike_free_means(frames)])
+            self._moments = np.concatenate([self._moments, _spike_free_moments(frames)])
 
     def drop_before(self, frame: int) -> None:
         count = max(0, frame - self.first)
-        self._samples, self._means = self._samples[count * self.frame_rows :], self._means[count:]
+        self._samples, self._moments = self._samples[count * self.frame_rows :], self._moments[count:]
         self.first += count
 
     def samples(self, start: int, stop: int) -> Floats:
         return self._samples[(start - self.first) * self.frame_rows : (stop - self.first) * self.frame_rows]
 
     def means(self, start: int, stop: int) -> Floats:
-        return self._means[start - self.first : stop - self.first]
+        return self._moments[start - self.first : stop - self.first, 0]
 
     def levels(self, start: int, stop: int) -> Floats:
         """Levels of these frames; NaN where a channel misses a whole frame within reach."""
-        means = self.means(start - self.reach, stop + self.reach)
-        total = np.zeros((stop - start, means.shape[1]))
-        for shift, weight in enumerate(self._weights):
-            total += weight * means[shift : shift + stop - start]
-        levels: Floats = total / self._weights.sum()
+        first = start - self.reach - self.first
+        total = np.zeros((stop - start, *self._moments.shape[1:]))
+        for shift, weights in enumerate(self._weights, first):
+            total += weights[:, None] * self._moments[shift : shift + stop - start]
+        levels: Floats = total[:, 0] + total[:, 1]
         return levels
 
     def state(self) -> dict[str, object]:
@@ -73,15 +75,14 @@ class Levels:
         self.append(state["samples"])
 
 
-def _spike_free_means(frames: Floats) -> Floats:
-    """Means along the last axis, after clipping what lies far outside the frame's own spread."""
-    ordered = np.array(frames, dtype=float, order="C")
-    ordered.sort(axis=-1)
-    count = np.count_nonzero(ordered == ordered, axis=-1, keepdims=True)
+def _spike_free_moments(frames: Floats) -> Floats:
+    """Mean and first moment of (frames, channels, rows), clipped to a little beyond each frame's own spread."""
+    values = np.array(frames, dtype=float, order="C")
+    ordered, is_known = np.sort(values), values == values
+    count = np.count_nonzero(is_known, axis=-1, keepdims=True)
     outer = (count + 5) // 10
-    low = np.take_along_axis(ordered, outer, -1)
-    high = np.take_along_axis(ordered, count - 1 - outer, -1)
-    np.clip(ordered, 3 * low - 2 * high, 3 * high - 2 * low, out=ordered)
-    total = np.sum(ordered, axis=-1, where=ordered == ordered)
-    means: Floats = total / np.where(count[..., 0] > 0, count[..., 0], np.nan)
-    return means
+    low, high = np.take_along_axis(ordered, outer, -1), np.take_along_axis(ordered, count - 1 - outer, -1)
+    values = np.where(is_known, np.minimum(np.maximum(values, 3 * low - 2 * high), 3 * high - 2 * low), 0.0)
+    means = values.sum(axis=-1, keepdims=True) / np.where(count > 0, count, np.nan)
+    place = (np.arange(frames.shape[-1]) + 0.5) / frames.shape[-1] - 0.5
+    return np.stack([means[..., 0], ((values - means) * (is_known * place)).mean(axis=-1)], axis=1)

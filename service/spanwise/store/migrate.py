@@ -9,8 +9,8 @@ from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from sqlalchemy import Connection
 
-from spanwise import __version__
 from spanwise.errors import InputError
+from spanwise.version import __version__
 
 # Alembic keeps the migration in progress in module globals.
 _one_at_a_time = threading.Lock()

@@ -11,7 +11,6 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, delete, insert, select, update
 
-from spanwise import __version__
 from spanwise.dynamics.health import HealthWindow
 from spanwise.event import Event
 from spanwise.flags import Flag
@@ -29,6 +28,7 @@ from spanwise.store.schema import (
     vehicles,
 )
 from spanwise.store.sites import Registered
+from spanwise.version import __version__
 
 
 @dataclass(frozen=True)

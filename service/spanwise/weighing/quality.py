@@ -43,7 +43,7 @@ def worst_gauge(
     suspects: list[tuple[Fault, Mask]] = [
         ("reversed", telling & (gains < -0.5) & (overlap**2 > 0.7 * own * power)),
         ("dead", telling & (own < 0.01 * usual**2 * power + 4 * len(static) * noise**2)),
-        ("spiking", used & (strays > max(tolerance, 3 * float(np.median(strays[telling]))))),
+        ("erratic", used & (strays > max(tolerance, 3 * float(np.median(strays[telling]))))),
         ("gain", telling & is_strong & ((gains < 1 / (1 + tolerance)) | (gains > 1 + tolerance))),
     ]
     for fault, is_suspect in suspects:

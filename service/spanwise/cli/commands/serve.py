@@ -45,11 +45,11 @@ def serve(
     database: DatabaseOption = None,
 ) -> None:
     """Take in the gateways' data, analyse it, and serve the API and the dashboard."""
-    from spanwise import __version__
     from spanwise.cli.service import running_service
     from spanwise.errors import InputError
     from spanwise.ingest.logs import set_up_logging
     from spanwise.ingest.settings import ServiceSettings, from_environment
+    from spanwise.version import __version__
 
     if broker and mqtt_port is not None:
         raise InputError("--mqtt-port runs the embedded broker and --broker names another; give only one")

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from spanwise import __version__
 from spanwise.recordings.replay import stream_channels
 from spanwise.simulation.bridge import Bridge
 from spanwise.simulation.recorder import CHUNK_S, Recorder
 from spanwise.simulation.traffic import endless_traffic
+from spanwise.version import __version__
 from spanwise_edge.broker import Broker
 from spanwise_edge.spool import Spool
 from spanwise_edge.status import Status

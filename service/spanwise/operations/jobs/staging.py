@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 from sqlalchemy import Connection, bindparam, delete, insert, select, update
 
-from spanwise import __version__
 from spanwise.results import EventResult
 from spanwise.signals.packing import unpack_trace
 from spanwise.store.cutoffs import LiveCutoffs, finite_daf
@@ -19,6 +18,7 @@ from spanwise.store.schema import (
     traces,
     vehicles,
 )
+from spanwise.version import __version__
 
 DAF_BATCH = 200
 SWAP_EVENTS = 2000

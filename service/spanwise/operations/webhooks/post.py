@@ -10,8 +10,8 @@ from functools import cache
 
 import httpx
 
-from spanwise import __version__
 from spanwise.store.queries import AnyRow
+from spanwise.version import __version__
 
 _LONGEST_ERROR = 200
 
