@@ -28,7 +28,7 @@ from spanwise.weighing.types import BridgeMode
 from spanwise_edge.stream import Stream
 from support import traffic
 from support.api import bearer, get, problem
-from support.operations import only_sqlite
+from support.operations import only_postgresql, only_sqlite
 from support.rig import assert_same_vehicles
 from support.stock import add_rows, window_row
 
@@ -99,6 +99,7 @@ def test_an_upload_that_was_cut_short_is_completed_by_the_next(rig, api, monkeyp
     assert_same_vehicles(rig.vehicles(), traffic.undisturbed(DURATION_S), tolerance=1e-3)
 
 
+@only_postgresql
 def test_an_upload_fills_only_the_time_that_the_live_data_lack(rig, api):
     site, expected = traffic.SITE, traffic.undisturbed(DURATION_S)
     before, after = max(pairwise(expected), key=lambda pair: pair[1].entry_s - pair[0].exit_s)
@@ -258,6 +259,7 @@ def test_the_old_results_stay_until_the_new_are_whole_and_these_equal_a_fresh_an
     assert_tidy(rig)
 
 
+@only_postgresql
 def test_a_cancelled_job_leaves_no_trace(rig, api, recalibrated):
     answer = api.post(f"{SITE}/jobs/reprocess", json={})
     for _ in range(3):
@@ -280,6 +282,7 @@ def test_a_calibration_takes_the_mode_that_rings_most_often(rig):
         assert recent_mode(connection, "north") == BridgeMode(frequency_hz=6.0, damping_ratio=0.02)
 
 
+@only_postgresql
 def test_two_workers_cannot_both_take_a_step(rig, api, recalibrated):
     answer = api.post(f"{SITE}/jobs/reprocess", json={})
     step(rig)

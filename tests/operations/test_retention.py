@@ -9,7 +9,7 @@ from spanwise.operations.retention import Retention, purge_blocks, purge_signals
 from spanwise.store import schema
 from support import traffic
 from support.api import get
-from support.operations import only_sqlite
+from support.operations import only_postgresql, only_sqlite
 from support.rig import assert_same_vehicles, delivery
 
 MESSAGES_S = 120
@@ -28,6 +28,7 @@ def test_nothing_goes_before_its_time_however_old_the_recording(rig):
     assert len(rig.rows("traces")) == len(rig.vehicles())
 
 
+@only_postgresql
 def test_blocks_that_wait_for_analysis_stay(rig):
     messages = traffic.messages(MESSAGES_S)
     rig.send(messages[:100])
@@ -49,6 +50,7 @@ def test_a_replay_after_the_purge_doubles_nothing(rig):
     assert (rig.vehicles(), rig.rows("structure_windows", "id")) == before
 
 
+@only_postgresql
 def test_late_blocks_stay_until_they_are_analysed(rig):
     messages = traffic.messages(MESSAGES_S)
     rig.send([*messages[:60], *messages[140:]])

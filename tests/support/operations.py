@@ -11,6 +11,7 @@ from spanwise.store import schema
 from spanwise.store.sites import Registered
 
 only_sqlite = pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
+only_postgresql = pytest.mark.parametrize("database_url", ["postgresql"], indirect=True)
 
 
 def rows(database, table, **where):

@@ -160,7 +160,7 @@ gaps = _numbered(
 )
 
 # `calibration_id` is empty for an event that has not been weighed. Rows count within the event's
-# stream, which an upload lacks; `found_row` is how far that had been read when the event was complete.
+# stream; `found_row` is how far that had been read when the event was complete.
 events = _numbered(
     "events",
     _site(),

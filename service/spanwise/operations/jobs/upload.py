@@ -158,7 +158,9 @@ def follow_upload(job: Claim, look_at: Callable[[Stream], None]) -> None:
         return
     look_at(Stream.of(row))
     if row.end_ns > row.start_ns:
-        job.advance("running", progress=min((row.end_ns - row.start_ns) / (stored.end_ns - row.start_ns), 1.0))
+        job.advance(
+            "running", progress=min((row.end_ns - row.start_ns) / (stored.end_ns - row.start_ns), 1.0)
+        )
 
 
 def _result(connection: Connection, start_ns: int, stored: _Stored) -> dict[str, object]:
