@@ -78,6 +78,8 @@ def learn_corrections(
         return Corrections()
     table = np.column_stack(list(causes.values()))
     supported = _regress(table, errors)[1] < SIGNIFICANCE
+    if not supported.any():
+        return Corrections()
     for run in range(len(errors)):
         supported &= _regress(np.delete(table, run, axis=0), np.delete(errors, run))[1] < 5 * SIGNIFICANCE
     names = [name for name, kept in zip(causes, supported, strict=True) if kept]

@@ -178,7 +178,7 @@ def _motion_equations(passages: Sequence[Passage]) -> tuple[Floats, Floats]:
         blocks.append(p.weight * (basis.T * np.sum(per_metre**2, axis=1)) @ basis)
         rights.append(p.weight * basis.T @ np.sum(per_metre * misfit, axis=1))
         couplings.append(p.weight * np.tensordot(p.design.T, change, 1))
-        squares += p.weight * np.sum(misfit**2)
+        squares += p.weight * float(np.sum(misfit**2))
     coupling = np.concatenate(couplings, axis=1)
     root = linalg.cholesky(total.normal + grid.penalty(total.normal), lower=True)
     absorbed = linalg.solve_triangular(root, coupling.reshape(len(root), -1), lower=True)

@@ -67,7 +67,7 @@ def guess_crossing(
 def _row_shapes(site: Site, axles_x_m: Floats, loads_t: Floats) -> list[tuple[Ints, list[Floats]]]:
     """The gauges of each row, and the vehicle's response to the row's triangle and to its cube."""
     supports_m = np.concatenate([[0.0], np.cumsum(site.spans_m)])
-    rows = []
+    rows: list[tuple[Ints, list[Floats]]] = []
     for x_m, gauges in gauge_rows(site):
         span = int(np.clip(np.searchsorted(supports_m, x_m), 1, len(site.spans_m)))
         corners_m = [min(supports_m[span - 1], x_m - 0.3), x_m, max(supports_m[span], x_m + 0.3)]

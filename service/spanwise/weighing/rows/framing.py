@@ -10,36 +10,52 @@ from spanwise.weighing.rows.window import Window, block_means
 
 SLOWEST_M_S = 0.2
 FASTEST_M_S = 55.0
-REACH_BEYOND_BRIDGE_M = 70.0
+REACH_M = 70.0
+LIGHTEST_LOAD_T = 0.25
 SMOOTHING_S = 0.15
-LOADED_SHARE = 0.1
+LOADED_SHARE = 0.04
 STANDING_RATE = 0.1
 STOP_S = 0.5
 SLOWEST_RATE = 1e-3
 
 
-def frame(
-    strains: Floats, left: Floats, clock: Floats, rate_hz: float, tracks: Tracks, spectra: LineSpectra
-) -> Window:
-    """The window that starts at the first row and holds a few vehicles' worth of travel at most.
-
-    `left` is what remains to be explained of `strains`. Traffic is taken to move evenly by `clock`, which
-    has a value for the start of each row and for the end.
-    """
-    ticks = np.arange(clock[0], clock[-1])
-    even = block_means(
-        left @ tracks.mixing, np.interp(np.append(ticks, clock[-1]), clock, np.arange(len(clock)))
+def first_load(strains: Floats, static: Floats, noise: Floats, tracks: Tracks) -> int | None:
+    """The first row with a load that is neither noise nor the usual misfit of what is already weighed."""
+    left, explained = (
+        np.linalg.norm(values @ tracks.mixing, axis=1) for values in (strains - static, static)
     )
-    reach_m, count = tracks.length_m + REACH_BEYOND_BRIDGE_M, len(even)
+    noisy = float(np.linalg.norm(noise[:, None] * tracks.mixing))
+    lightest = LIGHTEST_LOAD_T * float(np.linalg.norm(tracks.lines, axis=2).max())
+    misfit = 3 * np.sqrt(tracks.usual_misfit) * explained
+    loaded = ndimage.uniform_filter1d(left - misfit, 5) > max(lightest, 1.5 * noisy)
+    return int(np.argmax(loaded)) if loaded.any() else None
+
+
+def pace_ahead(
+    channels: Floats, clock: Floats, rate_hz: float, tracks: Tracks, spectra: LineSpectra
+) -> float:
+    """Metres per tick of the main traffic within one window's reach of the first row.
+
+    Traffic is taken to move evenly by `clock`, which has a value for the start of each row and for the end.
+    """
+    ticks = np.linspace(clock[0], clock[-1], max(round(clock[-1] - clock[0]), 2) + 1)
+    even = block_means(channels, np.interp(ticks, clock, np.arange(len(clock))))
+    count, fastest = len(even), FASTEST_M_S / rate_hz
     for _ in range(3):
-        slowest = min(max(SLOWEST_M_S / rate_hz, 0.2 * tracks.length_m / count), FASTEST_M_S / rate_hz)
-        pace = Scan(spectra, even[:count], slowest, FASTEST_M_S / rate_hz).best()[0][0].pace
-        # A short remainder would make a poor window of its own.
-        before, count = count, len(even) if pace * len(even) < 1.3 * reach_m else round(reach_m / pace)
-        if 0.8 * before <= count <= 1.25 * before:
+        slowest = min(max(SLOWEST_M_S / rate_hz, 0.2 * tracks.span_m / count), fastest)
+        pace = Scan(spectra, even[:count], slowest, fastest).best()[0][0].pace
+        before, count = count, min(len(even), round((tracks.length_m + REACH_M) / pace) + 2)
+        if 0.7 * before <= count <= 1.4 * before:
             break
-    rows = min(int(np.searchsorted(clock, clock[0] + count)), len(strains))
-    return Window.along(strains[:rows], rate_hz, pace * clock[: rows + 1], tracks.step_m)
+    return pace
+
+
+def frame(strains: Floats, way_m: Floats, rate_hz: float, tracks: Tracks) -> Window:
+    """The window that starts at the first row and holds a few vehicles' worth of travel at most."""
+    reach_m = tracks.length_m + REACH_M
+    # A short remainder would make a poor window of its own.
+    rows = len(strains) if way_m[-1] < 1.3 * reach_m else max(int(np.searchsorted(way_m, reach_m)), 2)
+    return Window.along(strains[:rows], rate_hz, way_m[: rows + 1], tracks.step_m)
 
 
 def moving_clock(strains: Floats, noise: Floats, rate_hz: float) -> Floats:

@@ -49,7 +49,7 @@ class _Track:
 
     @classmethod
     def of(cls, passages: dict[int, Passage]) -> Self:
-        scatters = {}
+        scatters: dict[int, Floats] = {}
         for run, passage in passages.items():
             if others := [other for other in passages.values() if other is not passage]:
                 misfit = passage.misfit(measure_lines(others))

@@ -40,7 +40,8 @@ class LineSpectra:
         self.first_bin, self.last_bin = (int(value) for value in np.round(-np.log(waves_m) / BIN))
         cycles_per_m = np.exp(BIN * np.arange(self.first_bin, self.last_bin + 1))
         x_m = tracks.step_m * np.arange(len(tracks.lines))
-        spectra = np.tensordot(np.exp(-2j * np.pi * np.outer(cycles_per_m, x_m)), tracks.lines, 1)
+        waves = np.exp(-2j * np.pi * np.outer(cycles_per_m, x_m))
+        spectra = np.tensordot(waves, tracks.lines, 1).astype(np.complex128)
         spectra /= np.linalg.norm(spectra[0], axis=1)[:, None]
         # Shorter waves are not used, and a last bin of zeros stands for them all.
         spectra = np.concatenate([spectra, np.zeros_like(spectra[:1])])

@@ -9,7 +9,7 @@ from spanwise.event import Event
 from spanwise.site import Site
 from spanwise.weighing.detectors.grouping import LONGEST_SPACING_M
 from spanwise.weighing.rows.candidate import Candidate
-from spanwise.weighing.rows.framing import frame, moving_clock, stops
+from spanwise.weighing.rows.framing import first_load, frame, moving_clock, pace_ahead, stops
 from spanwise.weighing.rows.layout import gauge_rows
 from spanwise.weighing.rows.loads import Loaded, fitted_loads, plain_loads
 from spanwise.weighing.rows.model import RowModel
@@ -88,7 +88,10 @@ class RowWeigher:
         blind_m = 0.0 if event.start_index else max(LONG_SPACING_M - self._site.length_m, 0.0) + 1.0
         while len(strains) - start >= FEWEST_ROWS:
             rest = _Rest(strains[start:], static[start:], noise, event.rate_hz, blind_m)
-            explanation = self._explain(rest, view)
+            onset = first_load(rest.strains, rest.static, noise, view.tracks)
+            if onset is None:
+                break
+            explanation = self._explain(rest, onset, view)
             finished, advance = self._finished(explanation, len(rest.strains))
             weighed = self._evidence(explanation, finished, rest, view, start / event.rate_hz)
             for evidence in weighed:
@@ -104,24 +107,26 @@ class RowWeigher:
         rows = sum(bool(sound[gauges].any()) for _, gauges in gauge_rows(self._site))
         return _View(sound, tracks, LineSpectra(tracks), rows)
 
-    def _explain(self, rest: _Rest, view: _View) -> Explanation:
-        """Explain the next window, on other clocks too if slow traffic does not fit the first."""
+    def _explain(self, rest: _Rest, onset: int, view: _View) -> Explanation:
+        """Explain the next window, on the other clock too if slow traffic does not fit the first."""
+        channels = (rest.strains - rest.static)[onset:] @ view.tracks.mixing
+
+        def framed(clock: Floats) -> Window:
+            pace = pace_ahead(channels, clock[onset:], rest.rate_hz, view.tracks, view.spectra)
+            return frame(rest.strains, pace * clock, rest.rate_hz, view.tracks)
 
         def on(window: Window) -> Explanation:
             return explain(rest.problem(window, view.tracks, AXLE_REACH_M), view.spectra)
 
-        def framed(clock: Floats) -> Window:
-            left = rest.strains - rest.static
-            return frame(rest.strains, left, clock, rest.rate_hz, view.tracks, view.spectra)
-
-        even = framed(np.arange(len(rest.strains) + 1.0))
-        clock = moving_clock(rest.strains, rest.noise, rest.rate_hz)
-        standing = stops(clock[: int(even.edges[-1]) + 1], rest.rate_hz)
-        best = on(framed(clock) if standing else even)
-        if not standing and even.speed_m_s > SLOW_M_S:
-            return best
-        if best.misfit_ratio > RETRY_RATIO:
-            best = min(best, on(even if standing else framed(clock)), key=lambda e: e.misfit_ratio)
+        clocks = [np.arange(len(rest.strains) + 1.0), moving_clock(rest.strains, rest.noise, rest.rate_hz)]
+        # Only a window on the moving clock is sure to reach as far as a stop that lies ahead.
+        standing = stops(clocks[1], rest.rate_hz) and stops(
+            clocks[1][: round(framed(clocks[1]).edges[-1])], rest.rate_hz
+        )
+        first, second = reversed(clocks) if standing else clocks
+        best = on(framed(first))
+        if best.misfit_ratio > RETRY_RATIO and (standing or best.problem.window.speed_m_s < SLOW_M_S):
+            return min(best, on(framed(second)), key=lambda explanation: explanation.misfit_ratio)
         return best
 
     def _finished(self, explanation: Explanation, rows: int) -> tuple[list[int], int]:
