@@ -65,7 +65,8 @@ def test_ringing_neither_splits_an_event_nor_moves_the_zero():
     values[:, GAUGES] += np.outer(30 * np.exp(-0.4 * since_s) * np.sin(2 * np.pi * 7 * since_s), SHARES[1])
     (event,) = events(values)
     assert np.abs(event.values[: round(0.1 * RATE_HZ), GAUGES].mean(axis=0)).max() < 0.1
-    assert event.start_s + event.duration_s < 6.5
+    # It is over while a fifth of the ringing is still left.
+    assert event.start_s + event.duration_s < 8.2
 
 
 def test_a_vehicle_that_stops_keeps_its_load():

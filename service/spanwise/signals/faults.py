@@ -12,7 +12,7 @@ from spanwise.signals.filters import fill_gaps, runs
 from spanwise.site import Site
 
 # A straight line bridges this much without hiding an axle or the peak of a vibration.
-HARMLESS_GAP_S = 0.022
+HARMLESS_GAP_S = 0.027
 MOST_MENDED_SHARE = 0.15
 LONGEST_SPIKE = 3
 SHORTEST_FLAT = 5
