@@ -8,9 +8,8 @@ import os
 import sys
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parents[1]
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-sys.path.insert(0, str(ROOT / "tests"))
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 import argparse
 import time
@@ -98,7 +97,7 @@ def simulated(span_m: float, lorries: int, seed: int) -> tuple[list[str], list[s
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, default=ROOT.parent / "shared" / "data")
+    parser.add_argument("--data", type=Path, default=Path(__file__).resolve().parents[2] / "shared" / "data")
     parser.add_argument("--bridges", nargs="*", default=["waterloo", "ashland"])
     parser.add_argument("--spans", nargs="*", type=float, default=[8.0, 15.0, 25.0], help="metres")
     parser.add_argument("--lorries", type=int, default=100)

@@ -51,6 +51,16 @@ class Candidate:
         units = self.unit_responses(tracks)
         return (self.loads_t @ units.reshape(len(units), -1)).reshape(units.shape[1:])
 
+    def watched_m(self, tracks: Tracks) -> float:
+        """How far it comes within the window before the gauges feel it."""
+        return tracks.felt_m(self.track, self.forward)[0] - float(self.motion.travel_m[0])
+
+    def gone_m(self, tracks: Tracks) -> float:
+        """How far it goes on within the window after they last feel it."""
+        return (
+            float(self.motion.travel_m[-1] - self.behind_m[-1]) - tracks.felt_m(self.track, self.forward)[1]
+        )
+
 
 def misfit(values: Floats, candidates: Sequence[Candidate], tracks: Tracks) -> Floats:
     """What these vehicles leave of a window's values."""

@@ -4,13 +4,16 @@ import numpy as np
 from scipy import ndimage
 
 from spanwise.arrays import Floats
+from spanwise.weighing.detectors.grouping import LONGEST_SPACING_M
 from spanwise.weighing.rows.scan import LineSpectra, Scan
+from spanwise.weighing.rows.search import Explanation
 from spanwise.weighing.rows.tracks import Tracks
 from spanwise.weighing.rows.window import Window, block_means
 
 SLOWEST_M_S = 0.2
 FASTEST_M_S = 55.0
 REACH_M = 70.0
+LEAD_M = 3.0
 LIGHTEST_LOAD_T = 0.25
 SMOOTHING_S = 0.15
 LOADED_SHARE = 0.04
@@ -56,6 +59,27 @@ def frame(strains: Floats, way_m: Floats, rate_hz: float, tracks: Tracks) -> Win
     # A short remainder would make a poor window of its own.
     rows = len(strains) if way_m[-1] < 1.3 * reach_m else max(int(np.searchsorted(way_m, reach_m)), 2)
     return Window.along(strains[:rows], rate_hz, way_m[: rows + 1], tracks.step_m)
+
+
+def hand_over(explanation: Explanation, rows: int) -> tuple[list[int], int]:
+    """The vehicles that a window saw to their end, and the row, of so many, at which the next one starts."""
+    window, tracks, vehicles = explanation.problem.window, explanation.problem.tracks, explanation.candidates
+    if round(window.edges[-1]) >= rows:
+        return list(range(len(vehicles))), rows
+    samples = len(window.values)
+    earliest = max(round(window.edges[samples // 8]), 1)
+    finished, start = (
+        [],
+        round(window.edges[max(samples - round(tracks.length_m / window.step_m), samples // 2)]),
+    )
+    for index, vehicle in enumerate(vehicles):
+        approach = round(float(vehicle.motion.when(np.array(-LEAD_M), window.times_s)) * window.rate_hz)
+        # A vehicle that began with the window gains nothing from another, and would hold the search up.
+        if approach < earliest or vehicle.gone_m(tracks) + tracks.span_m / 2 > LONGEST_SPACING_M:
+            finished.append(index)
+        else:
+            start = min(start, approach)
+    return finished, max(start, earliest)
 
 
 def moving_clock(strains: Floats, noise: Floats, rate_hz: float) -> Floats:

@@ -21,6 +21,7 @@ from spanwise.weighing.rows.tracks import Tracks
 from spanwise.weighing.rows.window import Window
 
 MISFITS_PER_M = 6.0
+MISFIT_REACH_M = 1.0
 BLUR_SHARE = 0.015
 ENVELOPE_M = 8.0
 FAINTEST_SHARE = 1e-3
@@ -53,6 +54,10 @@ class Problem:
         Of each sample. They let a car on its own count as much as a lorry.
     carried
         The share of one sample's misfit that lives on in the next.
+    blur
+        Width, in samples, of the smoothing that keeps the bridge's higher modes out.
+    independent
+        How many independent misfits the loaded part of the window holds.
     floor
         Squares below which a better fit proves nothing.
     """
@@ -68,8 +73,8 @@ class Problem:
     floor: float
 
     @classmethod
-    def of(cls, window: Window, explained: Floats, noise: Floats, tracks: Tracks, reach_m: float) -> Self:
-        """`window` and `explained` hold all gauges. Misfits `reach_m` apart are taken as independent."""
+    def of(cls, window: Window, explained: Floats, noise: Floats, tracks: Tracks, sharp: bool) -> Self:
+        """`window` and `explained` hold all gauges. A `sharp` problem is the one for finding axles."""
         channels = window.values @ tracks.mixing
         power = np.sum(channels**2, axis=1)
         noisy = np.sum((noise[:, None] * tracks.mixing) ** 2) / np.diff(window.edges).clip(1)
@@ -80,20 +85,11 @@ class Problem:
         seen = power * weights**2
         loaded = (seen > LOADED_SHARE * seen.max()) & (power > noisy)
         independent = MISFITS_PER_M * window.step_m * np.sum(loaded)
-        carried = float(np.exp(-window.step_m / reach_m))
+        carried = float(np.exp(-window.step_m / MISFIT_REACH_M)) if sharp else 0.0
         usual = tracks.usual_misfit * ndimage.uniform_filter1d(power, _samples(window)).clip(0) + noisy
         values = channels - explained @ tracks.mixing
-        problem = cls(
-            window,
-            tracks,
-            values,
-            usual,
-            weights,
-            carried,
-            BLUR_SHARE * tracks.span_m / window.step_m,
-            float(independent),
-            0.0,
-        )
+        blur = BLUR_SHARE * tracks.span_m / window.step_m
+        problem = cls(window, tracks, values, usual, weights, carried, blur, float(independent), 0.0)
         floor = tracks.usual_misfit * np.sum(problem.sharpened(channels) ** 2)
         return replace(problem, floor=float(floor) + 1e-300)
 
@@ -107,8 +103,7 @@ class Problem:
         That whitens a smooth misfit, and brings out the corner that each axle makes over each gauge.
         """
         sharp = values[..., 1:, :] - self.carried * values[..., :-1, :]
-        if self.blur > 0.3:
-            sharp = ndimage.gaussian_filter1d(sharp, self.blur, axis=-2, truncate=2.5)
+        sharp = np.asarray(ndimage.gaussian_filter1d(sharp, self.blur, axis=-2, truncate=2.5))
         sharp *= self.weights[1:, None]
         return sharp.reshape(*values.shape[:-2], -1)
 

@@ -42,7 +42,7 @@ class LineSpectra:
         x_m = tracks.step_m * np.arange(len(tracks.lines))
         waves = np.exp(-2j * np.pi * np.outer(cycles_per_m, x_m))
         spectra = np.tensordot(waves, tracks.lines, 1).astype(np.complex128)
-        spectra /= np.linalg.norm(spectra[0], axis=1)[:, None]
+        spectra /= np.linalg.norm(spectra[0], axis=1)[:, None] + 1e-300
         # Shorter waves are not used, and a last bin of zeros stands for them all.
         spectra = np.concatenate([spectra, np.zeros_like(spectra[:1])])
         self.patterns: dict[tuple[int, bool], Complexes] = {

@@ -21,6 +21,7 @@ CLEAN_RATIO = 1.5
 ON_TRACK_SHARE = 0.75
 PROMISING_SHARE = 0.3
 RESEEDINGS = 3
+FURTHEST_S = 60.0
 CLEAR_MARGIN = 3.0
 WORTH_MORE_WORK = 10.0
 
@@ -37,8 +38,16 @@ class Explanation:
     def misfit_ratio(self) -> float:
         return self.problem.misfit_ratio(self.candidates)
 
+    def crossing_s(self, vehicle: Candidate) -> tuple[float, float]:
+        """Entry and exit. They are bounded, since a load that stands still throughout has neither."""
+        times_s, way_m = self.problem.window.times_s, self.problem.tracks.length_m + vehicle.behind_m[-1]
+        entry_s, exit_s = vehicle.motion.when(np.array([0.0, way_m]), times_s)
+        entry_s = np.clip(entry_s, -FURTHEST_S, times_s[-1])
+        return float(entry_s), float(np.clip(exit_s, entry_s + 1e-3, times_s[-1] + FURTHEST_S))
+
 
 def explain(problem: Problem, spectra: LineSpectra) -> Explanation:
+    """Try one stream of traffic, then more at once, then streams in what is left; keep the cheapest."""
     paces = problem.window.step_m / PACE_RANGE, problem.window.step_m * PACE_RANGE
     scan = Scan(spectra, problem.values * problem.weights[:, None], *paces)
     streams = [scan.best()[0][0]]

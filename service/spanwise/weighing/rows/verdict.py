@@ -35,6 +35,8 @@ class Evidence:
 
 
 class Judge:
+    """Applies one site's lanes and calibration to the evidence."""
+
     def __init__(self, site: Site, model: RowModel) -> None:
         self._site, self._spread = site, model.gvw_spread
         self._lanes = list(model.lines.lanes)

@@ -9,7 +9,7 @@ from spanwise.event import Event
 from spanwise.site import Site
 from spanwise.weighing.detectors.grouping import LONGEST_SPACING_M
 from spanwise.weighing.rows.candidate import Candidate
-from spanwise.weighing.rows.framing import first_load, frame, moving_clock, pace_ahead, stops
+from spanwise.weighing.rows.framing import first_load, frame, hand_over, moving_clock, pace_ahead, stops
 from spanwise.weighing.rows.layout import gauge_rows
 from spanwise.weighing.rows.loads import Loaded, fitted_loads, plain_loads
 from spanwise.weighing.rows.model import RowModel
@@ -22,15 +22,11 @@ from spanwise.weighing.rows.verdict import Evidence, Judge
 from spanwise.weighing.rows.window import Window, block_means, extended
 from spanwise.weighing.types import BridgeMode, EventFit, Solver, Weighing
 
-AXLE_REACH_M = 1.0
-LOAD_REACH_M = 1e-3
 LIGHTEST_VEHICLE_T = 0.4
 LONG_SPACING_M = 10.0
 FEWEST_ROWS = 8
 RETRY_RATIO = 1.6
 SLOW_M_S = 10.0
-LEAD_M = 3.0
-FURTHEST_S = 60.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +52,9 @@ class _Rest:
     rate_hz: float
     blind_m: float
 
-    def problem(self, window: Window, tracks: Tracks, reach_m: float) -> Problem:
+    def problem(self, window: Window, tracks: Tracks, *, sharp: bool) -> Problem:
         explained = block_means(self.static[: int(np.ceil(window.edges[-1]))], window.edges)
-        return Problem.of(window, explained, self.noise, tracks, reach_m)
+        return Problem.of(window, explained, self.noise, tracks, sharp)
 
 
 class RowWeigher:
@@ -92,12 +88,12 @@ class RowWeigher:
             if onset is None:
                 break
             explanation = self._explain(rest, onset, view)
-            finished, advance = self._finished(explanation, len(rest.strains))
+            finished, advance = hand_over(explanation, len(rest.strains))
             weighed = self._evidence(explanation, finished, rest, view, start / event.rate_hz)
             for evidence in weighed:
-                self._add_response(static, evidence, explanation.problem.window, start)
+                self._add_response(static, evidence.vehicle, explanation.problem.window, start)
                 found.append(self._judge.weighing(evidence))
-            severed = any(self._gone_m(evidence.vehicle) < 0 for evidence in weighed)
+            severed = any(evidence.vehicle.gone_m(view.tracks) < 0 for evidence in weighed)
             blind_m = self._site.length_m + LONGEST_SPACING_M if severed else 0.0
             start += advance
         return EventFit(tuple(sorted(found, key=lambda weighing: weighing.entry_s)), static)
@@ -116,33 +112,21 @@ class RowWeigher:
             return frame(rest.strains, pace * clock, rest.rate_hz, view.tracks)
 
         def on(window: Window) -> Explanation:
-            return explain(rest.problem(window, view.tracks, AXLE_REACH_M), view.spectra)
+            return explain(rest.problem(window, view.tracks, sharp=True), view.spectra)
 
-        clocks = [np.arange(len(rest.strains) + 1.0), moving_clock(rest.strains, rest.noise, rest.rate_hz)]
-        # Only a window on the moving clock is sure to reach as far as a stop that lies ahead.
-        standing = stops(clocks[1], rest.rate_hz) and stops(
-            clocks[1][: round(framed(clocks[1]).edges[-1])], rest.rate_hz
+        plain, moving = (
+            np.arange(len(rest.strains) + 1.0),
+            moving_clock(rest.strains, rest.noise, rest.rate_hz),
         )
-        first, second = reversed(clocks) if standing else clocks
+        # Only a window on the moving clock is sure to reach as far as a stop that lies ahead.
+        standing = stops(moving, rest.rate_hz) and stops(
+            moving[: round(framed(moving).edges[-1])], rest.rate_hz
+        )
+        first, second = (moving, plain) if standing else (plain, moving)
         best = on(framed(first))
         if best.misfit_ratio > RETRY_RATIO and (standing or best.problem.window.speed_m_s < SLOW_M_S):
             return min(best, on(framed(second)), key=lambda explanation: explanation.misfit_ratio)
         return best
-
-    def _finished(self, explanation: Explanation, rows: int) -> tuple[list[int], int]:
-        """The vehicles that the window saw to their end, and the row at which the next window starts."""
-        window, vehicles = explanation.problem.window, explanation.candidates
-        end = round(window.edges[-1])
-        if end >= rows:
-            return list(range(len(vehicles))), rows
-        clear_m = [self._gone_m(vehicle) + self._gauges.span_m / 2 for vehicle in vehicles]
-        starts = [float(v.motion.when(np.array(-LEAD_M), window.times_s)) * window.rate_hz for v in vehicles]
-        # A vehicle that began with the window gains nothing from another, and would hold the search up.
-        least = max(round(window.edges[len(window.edges) // 8]), 1)
-        finished = [i for i in range(len(vehicles)) if clear_m[i] > LONGEST_SPACING_M or starts[i] < least]
-        waiting = [round(row) for i, row in enumerate(starts) if i not in finished]
-        unseen = max(len(window.values) - round(self._site.length_m / window.step_m), len(window.values) // 2)
-        return finished, max(min([round(window.edges[unseen]), *waiting]), least)
 
     def _evidence(
         self, explanation: Explanation, finished: list[int], rest: _Rest, view: _View, start_s: float
@@ -156,17 +140,13 @@ class RowWeigher:
             vehicle = loaded.candidates[index]
             if abs(vehicle.loads_t.sum()) < LIGHTEST_VEHICLE_T:
                 continue
-            ends_m = np.array([0.0, self._site.length_m + vehicle.behind_m[-1]])
-            # A load that stands still throughout has no entry or exit to be worked out.
-            end_s = times_s[-1] + FURTHEST_S
-            bounds_s = np.array([[-FURTHEST_S, 1 - FURTHEST_S], [end_s - 1, end_s]])
-            entry_s, exit_s = vehicle.motion.when(ends_m, times_s).clip(*bounds_s).tolist()
+            entry_s, exit_s = explanation.crossing_s(vehicle)
             on = (times_s >= entry_s) & (times_s <= exit_s)
             evidence = Evidence(
                 vehicle=vehicle,
                 entry_s=start_s + entry_s,
                 exit_s=start_s + exit_s,
-                whole=self._watched_m(vehicle) > rest.blind_m and self._gone_m(vehicle) > 0,
+                whole=vehicle.watched_m(view.tracks) > rest.blind_m and vehicle.gone_m(view.tracks) > 0,
                 timed=view.rows > 1,
                 misfit_ratio=problem.misfit_ratio(explanation.candidates, on),
                 axles_certain=explanation.axles_certain[index],
@@ -179,20 +159,11 @@ class RowWeigher:
     def _loads(self, explanation: Explanation, rest: _Rest, view: _View) -> Loaded:
         window, vehicles = explanation.problem.window, explanation.candidates
         if self._solver == "moses":
-            return plain_loads(rest.problem(window, self._gauges, LOAD_REACH_M), vehicles, view.sound)
-        return fitted_loads(rest.problem(window, view.tracks, LOAD_REACH_M), vehicles)
+            return plain_loads(rest.problem(window, self._gauges, sharp=False), vehicles, view.sound)
+        return fitted_loads(rest.problem(window, view.tracks, sharp=False), vehicles)
 
-    def _watched_m(self, vehicle: Candidate) -> float:
-        """How far the vehicle comes within the window before the gauges feel it."""
-        return self._gauges.felt_m(vehicle.track, vehicle.forward)[0] - float(vehicle.motion.travel_m[0])
-
-    def _gone_m(self, vehicle: Candidate) -> float:
-        """How far it goes on within the window after they last feel it."""
-        last_m = self._gauges.felt_m(vehicle.track, vehicle.forward)[1]
-        return float(vehicle.motion.travel_m[-1] - vehicle.behind_m[-1]) - last_m
-
-    def _add_response(self, static: Floats, evidence: Evidence, window: Window, start: int) -> None:
-        vehicle, gauges = evidence.vehicle, self._gauges
+    def _add_response(self, static: Floats, vehicle: Candidate, window: Window, start: int) -> None:
+        gauges = self._gauges
         times_s = (np.arange(len(static)) - start) / window.rate_hz
         travel_m = extended(times_s, window.times_s, rising(vehicle.motion.travel_m))
         reach_m = gauges.start_m, gauges.length_m - gauges.start_m + vehicle.behind_m[-1]
