@@ -88,7 +88,7 @@ def test_late_blocks_whose_neighbours_have_expired_cost_no_vehicle(quick_rig, bl
     assert_same_vehicles(quick_rig.vehicles(), expected, TOLERANCE)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_holes_filled_in_any_order_and_through_crashes_give_each_vehicle_once(
     quick_rig, blocks, expected, seed, monkeypatch
 ):

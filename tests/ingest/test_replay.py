@@ -11,7 +11,8 @@ from typer.testing import CliRunner
 from spanwise.cli.main import build_app
 from spanwise.recordings.run_list import read_run_list
 from support.broker import Mosquitto, wait_until
-from support.service import Serve
+from support.service import Serve, count
+from spanwise.store.database import open_database
 
 START = "2026-03-01T00:00:00Z"
 
@@ -54,7 +55,7 @@ def test_replay_equals_analyze_and_a_second_replay_adds_nothing(service, sets, t
         command("site", "add", site, "--calibration", calibration, *service.storage)
         replay = "replay", site, *files, "--broker", service.broker, "--speed", 0
         command(*replay, "--spool", tmp_path / "first", "--start", START)
-        served = wait_for_same_vehicles(service, site_id, analysed)
+        served = wait_for_same_vehicles(service, site_id, len(files), analysed)
         stored = service.metric("spanwise_blocks_stored_total", site=site_id)
         command(*replay, "--spool", tmp_path / "second")
         assert service.metric("spanwise_blocks_stored_total", site=site_id) == stored
@@ -63,18 +64,16 @@ def test_replay_equals_analyze_and_a_second_replay_adds_nothing(service, sets, t
     assert [line for line in service.log() if line["level"] != "info"] == []
 
 
-def wait_for_same_vehicles(service, site_id, analysed):
-    expected = analysed["vehicles"]
-    dafs = pytest.approx([vehicle["daf"] for vehicle in expected], abs=0.002)
-    wait_until(
-        lambda: time.sleep(0.3) or [vehicle["daf"] for vehicle in service.vehicles(site_id)] == dafs, 300
-    )
-    served = service.vehicles(site_id)
+def wait_for_same_vehicles(service, site_id, streams, analysed):
+    with open_database(service.data, service.database) as database:
+        wait_until(lambda: time.sleep(0.2) or count(database, "streams", site_id=site_id, ended=True) == streams, 300)
+        wait_until(lambda: count(database, "cutoffs", recompute_from_id=None) == count(database, "cutoffs"))
+    expected, served = analysed["vehicles"], service.vehicles(site_id)
     assert len(served) >= 20
     for ours, theirs in zip(served, expected, strict=True):
         assert (ours["lane"], ours["flags"]) == (theirs["lane"], theirs["flags"])
-        for name in ("gvw_t", "axle_loads_t", "axle_spacings_m", "speed_kmh", "daf_model"):
-            assert ours[name] == pytest.approx(theirs[name], rel=1e-3), name
+        for name in ("gvw_t", "axle_loads_t", "axle_spacings_m", "speed_kmh", "daf", "daf_model"):
+            assert ours[name] == (theirs[name] and pytest.approx(theirs[name], rel=1e-3)), name
         if theirs["source"] == expected[0]["source"]:
             since_start = datetime.fromisoformat(ours["entry_time"]) - datetime.fromisoformat(START)
             assert since_start.total_seconds() == pytest.approx(theirs["entry_s"], abs=0.02)

@@ -21,10 +21,10 @@ from support.rig import assert_same_vehicles
 
 
 class Serve:
-    """Use as a context manager. Without `broker` it runs its own; `options` go to Popen."""
+    """Use as a context manager. Without `broker` it runs its own."""
 
-    def __init__(self, data, *, broker=None, database=None, **options):
-        self.data, self.port, self._options = Path(data), free_port(), options
+    def __init__(self, data, *, broker=None, database=None):
+        self.data, self.database, self.port = Path(data), database, free_port()
         self.data.mkdir(parents=True, exist_ok=True)
         self.storage = ["--data", str(data), *(["--database", database] if database else [])]
         mqtt_port = free_port()
@@ -50,7 +50,7 @@ class Serve:
     def start(self):
         """Start, or start again on the same ports, without waiting."""
         with self._log.open("a") as log:
-            self.process = subprocess.Popen(self._command, stdout=log, stderr=log, **self._options)
+            self.process = subprocess.Popen(self._command, stdout=log, stderr=log)
 
     def stop(self):
         """Ask it to end, and return its exit status."""

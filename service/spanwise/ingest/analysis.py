@@ -4,6 +4,7 @@ import logging
 import math
 import threading
 import time
+from collections import Counter
 from collections.abc import Set
 
 from spanwise.ingest.cursor import Cursor
@@ -32,8 +33,9 @@ class Analysis:
         self._sweep_s = 0.0
         self._lock = threading.Lock()
         self._arrivals: list[tuple[Stream, list[Message]]] = []
-        self._missed: set[Stream] = set()
+        self._missed: Counter[Stream] = Counter()
         self._waiting_samples = 0
+        bench.metrics.backlog.set_function(self._backlog)
 
     def notify(self, stream: Stream, messages: list[Message]) -> None:
         """Hand over what has just been stored. While too much is waiting, it is read back instead."""
@@ -42,13 +44,13 @@ class Analysis:
                 self._arrivals.append((stream, messages))
                 self._waiting_samples += sum(m.values.size if isinstance(m, Block) else 1 for m in messages)
             else:
-                self._missed.add(stream)
+                self._missed[stream] += len(messages)
         self.wake.set()
 
     def look_at(self, stream: Stream) -> None:
         """Say that blocks of this stream were stored by another way than MQTT."""
         with self._lock:
-            self._missed.add(stream)
+            self._missed.setdefault(stream, 0)
         self.wake.set()
 
     def step(self) -> bool:
@@ -68,8 +70,12 @@ class Analysis:
             if cursor.stream.site_id not in served:
                 served.add(cursor.stream.site_id)
                 self._turn(cursor, held[cursor.stream.site_id])
-        self._bench.metrics.backlog.set(sum(cursor.backlog for cursor in self._cursors.values()))
         return bool(due)
+
+    def _backlog(self) -> int:
+        with self._lock:
+            waiting = sum(len(messages) for _, messages in self._arrivals) + sum(self._missed.values())
+        return waiting + sum(cursor.backlog for cursor in self._cursors.copy().values())
 
     def _cursor(self, stream: Stream) -> Cursor:
         if stream not in self._cursors:
@@ -79,7 +85,7 @@ class Analysis:
     def _take_arrivals(self) -> None:
         with self._lock:
             arrivals, missed = self._arrivals, self._missed
-            self._arrivals, self._missed, self._waiting_samples = [], set(), 0
+            self._arrivals, self._missed, self._waiting_samples = [], Counter(), 0
         for stream, messages in arrivals:
             self._cursor(stream).receive(messages)
         for stream in missed:

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import random
 import time
 
 from spanwise.ingest.progress import Bench, Progress
@@ -13,7 +14,8 @@ from spanwise.store.streams import Stream
 from spanwise_edge.block import Block, End, Loss, Message
 
 TURN_BLOCKS = 64
-# Without results there is still a commit this often, which bounds what a restart must read again.
+# Without results there is still a commit this often, which bounds what a restart must read again. Chance
+# shortens each interval, so that bridges that start together do not commit together.
 CHECKPOINT_S = 20.0
 CHECKPOINT_BLOCKS = 1200
 # Late blocks come in bursts, and one second reading should take in a whole burst.
@@ -43,7 +45,8 @@ class Cursor:
     @property
     def backlog(self) -> int:
         """Blocks that have come and are not read yet."""
-        return max(0, self._end_sequence - self._progress.reader.next_sequence) if self._progress else 0
+        progress = self._progress
+        return max(0, self._end_sequence - progress.reader.next_sequence) if progress else 0
 
     @property
     def due_s(self) -> float:
@@ -144,7 +147,7 @@ class Cursor:
         reader, found = progress.reader, progress.reader.findings
         unsaved = reader.next_sequence - progress.committed_sequence
         if unsaved:
-            self._checkpoint_s = min(self._checkpoint_s, now_s + CHECKPOINT_S)
+            self._checkpoint_s = min(self._checkpoint_s, now_s + CHECKPOINT_S * random.uniform(0.5, 1))
         has_results = found.events or found.windows or any(gap.state for gap in found.gaps)
         is_turning_point = reader.ended or progress.is_idle or progress.committed_sequence == 0
         is_overdue = now_s >= self._checkpoint_s or unsaved >= CHECKPOINT_BLOCKS

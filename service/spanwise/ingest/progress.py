@@ -85,11 +85,11 @@ class Progress:
     def commit(self, *, flush: bool = False, splice: Splice | None = None) -> None:
         """Store what the reader has found. A flush adds, provisionally, what it still holds open."""
         reader, stream = self.reader, self._stream
+        state = None if reader.ended else reader.checkpoint()
         found, reader.findings = reader.findings, Findings()
         still_open = reader.if_finished() if flush and not reader.ended else Findings()
         repaired = splice.findings if splice else Findings()
         batches = [(one, self._analyse(one)) for one in (repaired, found, still_open)]
-        state = None if reader.ended else reader.checkpoint()
         self.is_idle = flush or reader.ended
         with self._bench.database.write() as connection:
             place = reader.next_sequence, reader.row, reader.ended, self.is_idle

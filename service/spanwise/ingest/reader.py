@@ -5,10 +5,11 @@ import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from operator import methodcaller
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
+from spanwise.arrays import Floats
 from spanwise.dynamics.health import HealthWindow
 from spanwise.dynamics.monitor import StructureMonitor
 from spanwise.event import Event
@@ -23,6 +24,7 @@ from spanwise_edge.block import Block, Clock, End
 
 # Longer than any event, which is how far back a doubt about the clock can still matter.
 _CLOCK_MEMORY_S = 600.0
+_MOST_UNWATCHED_BLOCKS = 64
 
 log = logging.getLogger(__name__)
 
@@ -72,12 +74,15 @@ class Reader:
         self.next_sequence = self.row = 0
         self.ended = False
         self._uncertain_rows: list[list[int]] = []
+        self._unwatched: list[Floats] = []
         self._segmenter: Segmenter
         self._monitor: StructureMonitor | None
         self._begin_segmenter()
         self._begin_monitor()
 
     def checkpoint(self, *, with_windows: bool = True) -> bytes:
+        """Take the findings after this, as it may add to them."""
+        self._watch_waiting_rows()
         monitor = self._monitor.checkpoint() if self._monitor and with_windows else b""
         return pack_state(
             {
@@ -135,10 +140,13 @@ class Reader:
 
     def finish(self) -> None:
         """Close what is still open, as at the end of the stream."""
-        self._apply(methodcaller("finish"))
+        self._watch_waiting_rows()
+        self._watch(StructureMonitor.finish)
+        self._segment(Segmenter.finish)
 
     def if_finished(self) -> Findings:
         """What `finish` would find; this reader can go on."""
+        self._watch_waiting_rows()
         twin = copy.copy(self)
         twin.findings = Findings(is_provisional=True)
         twin._segmenter, twin._monitor = copy.deepcopy((self._segmenter, self._monitor))
@@ -158,14 +166,20 @@ class Reader:
         if block.clock != Clock.GOOD:
             self._doubt_clock(end_row)
         first_row, self.row = self.row, end_row
-        if not self._apply(methodcaller("feed", values)):
+        self._unwatched.append(values)
+        if len(self._unwatched) >= _MOST_UNWATCHED_BLOCKS:
+            self._watch_waiting_rows()
+        if not self._segment(methodcaller("feed", values)):
             self._note_gap(Gap(block.sequence, block.end_sequence, first_row, end_row, "unusable"))
 
     def _skip(self, end_sequence: int, end_row: int, cause: Cause, state: bytes | None = None) -> None:
         gap = Gap(self.next_sequence, end_sequence, self.row, max(end_row, self.row), cause, state)
         self._note_gap(gap)
+        self._watch_waiting_rows()
         self.next_sequence, self.row = gap.end_sequence, gap.end_row
-        self._apply(methodcaller("skip", gap.end_row - gap.first_row))
+        skip = methodcaller("skip", gap.end_row - gap.first_row)
+        self._watch(skip)
+        self._segment(skip)
 
     def _note_gap(self, gap: Gap) -> None:
         gaps = self.findings.gaps
@@ -180,13 +194,21 @@ class Reader:
         first_row = ranges.pop()[0] if ranges and ranges[-1][1] == self.row else self.row
         self._uncertain_rows = [*ranges, [first_row, end_row]]
 
-    def _apply(self, call: Callable[[Segmenter | StructureMonitor], list[Any]]) -> bool:
-        """Call both the monitor and the segmenter. One that raises starts afresh, so the stream goes on."""
+    def _watch_waiting_rows(self) -> None:
+        """The monitor works in bursts. Putting them off until a commit spreads those of many bridges."""
+        waiting, self._unwatched = self._unwatched, []
+        if waiting:
+            self._watch(methodcaller("feed", np.concatenate(waiting)))
+
+    def _watch(self, call: Callable[[StructureMonitor], list[HealthWindow]]) -> None:
         try:
             self.findings.windows += call(self._monitor) if self._monitor else []
         except Exception:
             self._note_failure("structure monitor failed; its window is lost")
             self._begin_monitor()
+
+    def _segment(self, call: Callable[[Segmenter], list[Event]]) -> bool:
+        """A segmenter that raises starts afresh, so that the stream goes on."""
         try:
             events = call(self._segmenter)
         except Exception:
