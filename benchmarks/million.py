@@ -1,8 +1,9 @@
-"""Time the API over HTTP with a million vehicles on one site, on SQLite and on PostgreSQL.
+"""Time the API and the dashboard with a million vehicles on one site, on SQLite and on PostgreSQL.
 
 The vehicles are made up and written straight into the tables. A new one arrives before every request, so no
 answer can come from an earlier one. Times are by the wall clock, so run this on a quiet machine; the CPU
-column is the server process's own mean time.
+column is the server process's own mean time. The dashboard is opened in Chromium, with nothing cached, and is
+timed until its key figures, latest vehicles and both plots of DAF show.
 """
 
 import os
@@ -32,6 +33,7 @@ from spanwise.store.columns import NS_PER_S, from_ns
 from spanwise.store.database import Database, open_database
 from spanwise.store.queries.ledger import Ledger
 from spanwise.store.queries.packer import Packer
+from support.browser import chromium, wait_until_filled, watched_page
 from support.postgres import Postgres
 from support.stock import DAY_NS, add_cutoffs, add_vehicles, register, vehicle_rows
 
@@ -39,6 +41,7 @@ SITE = "/api/v1/sites/bridge"
 BATCH = 10_000
 DAF_TARGET_MS = 1000
 PAGE_TARGET_MS = 50
+DASHBOARD_TARGET_MS = 2000
 
 
 def fill(database: Database, count: int, every_s: int) -> None:
@@ -124,6 +127,22 @@ def report(name: str, times_ms: list[float], server_ms: float, target_ms: int | 
     )
 
 
+def measure_dashboard(database: Database, url: str, process: psutil.Process, repeats: int) -> None:
+    times_ms, server_ms = [], 0.0
+    with chromium() as browser:
+        for seed in range(repeats):
+            add_vehicles(database, 1, start_ns=time.time_ns() - NS_PER_S, every_s=1, seed=seed)
+            with watched_page(browser, url) as page:
+                before_ms, start_s = cpu_ms(process), time.perf_counter()
+                page.goto("/", wait_until="commit")
+                wait_until_filled(page)
+                times_ms.append((time.perf_counter() - start_s) * 1000)
+                server_ms += cpu_ms(process) - before_ms
+                # The panels further down must not still be at work during the next timing.
+                page.locator("[aria-busy]").first.wait_for(state="detached")
+    report("dashboard, first visit", times_ms, server_ms / repeats, DASHBOARD_TARGET_MS)
+
+
 def measure(database: Database, folder: Path, url: str | None, options: argparse.Namespace) -> None:
     print(f"{'milliseconds':42}{'median':>8}{'worst':>8}{'CPU':>8}{'target':>7}")
     with fresh_server(folder, url) as (client, process):
@@ -136,6 +155,7 @@ def measure(database: Database, folder: Path, url: str | None, options: argparse
                 add_vehicles(database, 1, start_ns=time.time_ns() - NS_PER_S, every_s=1, seed=seed)
                 times_ms.append(took_ms(client, path))
             report(name, times_ms, (cpu_ms(process) - before_ms) / options.repeats, target_ms)
+        measure_dashboard(database, str(client.base_url), process, options.repeats)
         counted = client.get(f"{SITE}/traffic").json()["vehicles"]
         print(f"{counted:,} vehicles counted; the server holds {process.memory_info().rss / 2**20:.0f} MB")
 

@@ -8,16 +8,11 @@ import pytest
 from pytest import approx
 
 from spanwise.offline.analysis import analyze
-from spanwise.pipeline.analyser import Analyser
 from spanwise.recordings.writer import write_recording
-from spanwise.signals.segmenter import find_events
-from spanwise.store.columns import NS_PER_S
-from spanwise.store.cutoffs import LiveCutoffs, recompute_some
 from spanwise.store.database import open_database
-from spanwise.store.results import add_event
-from spanwise.store.sites import add_site
 from spanwise.weighing.calibration import Calibration
 from support import traffic
+from support.analysed import add_analysed
 from support.api import every_item, get, problem, serving
 
 SITE = "/api/v1/sites/north"
@@ -27,18 +22,8 @@ DURATION_S = 240
 @pytest.fixture(scope="module")
 def north(tmp_path_factory):
     folder = tmp_path_factory.mktemp("north")
-    analyser = Analyser(traffic.SITE, traffic.calibration())
     with open_database(folder) as database:
-        with database.write() as connection:
-            registered = add_site(connection, traffic.SITE, traffic.calibration())
-            for event in find_events(
-                traffic.SITE, traffic.SITE.sample_rate_hz, [traffic.samples(DURATION_S)]
-            ):
-                start_ns = traffic.START_NS + round(event.start_s * NS_PER_S)
-                add_event(connection, registered, analyser.analyse(event), start_ns)
-            LiveCutoffs(connection, "north", registered.calibration_id).catch_up()
-        while recompute_some(database, ["north"]):
-            pass
+        add_analysed(database, DURATION_S)
         with serving(database, folder) as client:
             yield client
 

@@ -1,9 +1,9 @@
 """Logging in, the event stream and /docs in a real browser."""
 
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from support.api import bearer
-from support.programs import need
+from support.browser import chromium
 from support.stock import add_vehicles
 
 LISTEN = """() => new Promise((ready) => {
@@ -16,8 +16,8 @@ LISTEN = """() => new Promise((ready) => {
 def test_a_browser_logs_in_and_needs_nothing_from_elsewhere(sqlite, client):
     secret = bearer(sqlite, "engineer", "read")["Authorization"].split()[1]
     home = str(client.base_url).rstrip("/")
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=need("chromium")).new_page()
+    with chromium() as browser:
+        page = browser.new_page()
         page.set_default_timeout(90_000)
         asked = []
         page.on("request", lambda request: asked.append(request.url))

@@ -24,6 +24,7 @@ from spanwise.store.database import open_database
 from spanwise.store.schema import streams
 from spanwise.store.sites import add_site
 from support.broker import Mosquitto, wait_until
+from support.browser import chromium, wait_until_filled, watched_page
 from support.programs import spanwise
 
 # A shorter backlog, and default ports that belong to the test.
@@ -98,6 +99,10 @@ def test_it_fills_with_the_true_weights_on_other_ports_and_runs_again(tmp_path, 
         assert 0.95 < wait_for(lambda: http.get("api/v1/sites/demo/daf").json()["daf_p"])[0]["daf"] < 1.2
         wait_for(lambda: len(items(http, "structure")) >= 2)
         vehicles = items(http, "vehicles", limit=1000)
+        with chromium() as browser, watched_page(browser, str(http.base_url)) as page:
+            page.goto("/")
+            wait_until_filled(page)
+            assert page.get_by_role("heading", level=1).inner_text() == demo_bridge().site.name
         stop(first, signal.SIGINT)
 
     (stream,) = stored_streams(tmp_path)

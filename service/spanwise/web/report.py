@@ -76,15 +76,15 @@ def _add_result(page: Page, basis: Basis, report: DafReport, compared: DafAgains
         [
             ("DAF_95, two-pass", _interval(compared.daf.daf_95)),
             ("DAF_95, model", _interval(compared.daf_model.daf_95)),
-            ("Highest single two-pass DAF", number(report.summary.max, 3)),
-            ("Lorries with a two-pass DAF", f"{report.summary.count:,}"),
+            ("Highest DAF, two-pass", number(report.summary.max, 3)),
+            ("Lorries, two-pass", f"{report.summary.count:,}"),
         ]
     )
     page.text(
         f"From vehicles between {minute(report.first_time)} and {minute(report.last_time)}. The dynamic "
         "amplification factor (DAF) is the largest total strain of a crossing over the largest static "
         "strain. DAF_p is the mean DAF of the lorries at or above the p-th percentile of gross weight, so "
-        "DAF_95 is that of the heaviest 5 %. Each ± is the 95 % interval of that mean."
+        "DAF_95 is that of the heaviest 5 %. Each ± is the 95\u00a0% interval of that mean."
     )
     warnings = [f"{warning[:1].upper()}{warning[1:]}." for warning in report.warnings]
     page.bullets(_cautions(basis, compared) + warnings, warning=True)

@@ -1,5 +1,7 @@
 // Calls to the REST API.
 
+const PATIENCE_MS = 60000;
+
 /** The service or its database is away. Unlike a refusal, that passes by itself. */
 export class Outage extends Error {}
 
@@ -13,7 +15,8 @@ export const apiUrl = (path, query) => withQuery(`/api/v1/${path}`, query);
 export async function call(path, query, request = {}) {
   let answer, text;
   try {
-    answer = await fetch(apiUrl(path, query), request);
+    const signal = AbortSignal.any([request.signal, AbortSignal.timeout(PATIENCE_MS)].filter(Boolean));
+    answer = await fetch(apiUrl(path, query), { ...request, signal });
     text = await answer.text();
   } catch (error) {
     throw request.signal?.aborted ? error : new Outage("The service does not answer.");

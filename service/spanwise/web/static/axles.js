@@ -25,7 +25,8 @@ function drawing(vehicle, availablePx) {
   const road = deck + 8 + 2 * radius;
   const ruler = road + 16;
   const fullBar = Math.max(FULL_BAR_T, ...loads);
-  const isOver = (axle) => vehicle.overloads.some(({ rule, axles }) => rule !== "gross" && axles.includes(axle));
+  const isOver = (axle) =>
+    vehicle.overloads.some(({ rule, axles }) => rule !== "gross" && axles.includes(axle));
 
   const axles = xs.map((x, index) => {
     const [width, height] = [0.6 * scale, (BAR_PX * Math.max(loads[index], 0)) / fullBar];
@@ -42,19 +43,29 @@ function drawing(vehicle, availablePx) {
   const label = `Axle loads ${loads.map((load) => fixed(load, 1)).join(", ")} tonnes; the table has the spacings`;
   return svg(
     "svg",
-    { class: "axles", width: Math.floor(length * scale), height: ruler + 26, role: "img", "aria-label": label },
+    {
+      class: "axles",
+      width: Math.floor(length * scale),
+      height: ruler + 26,
+      role: "img",
+      "aria-label": label,
+    },
     line(xs[0] - 0.8 * scale, deck + 3, xs.at(-1) + 0.8 * scale, deck + 3, "chassis"),
     line(0, road + 1, length * scale, road + 1, "road"),
     line(xs[0], ruler, xs.at(-1), ruler, "ruler"),
     axles,
-    spacings.map((spacing, index) => text((xs[index] + xs[index + 1]) / 2, ruler + 19, "spacing", fixed(spacing, 2))),
+    spacings.map((spacing, index) =>
+      text((xs[index] + xs[index + 1]) / 2, ruler + 19, "spacing", fixed(spacing, 2)),
+    ),
   );
 }
 
 /** Drawn again at each width, so that the text keeps its size. */
 export function axleDrawing(vehicle, signal) {
   const frame = html("div", { class: "scroll" });
-  const sizes = new ResizeObserver(() => requestAnimationFrame(() => fill(frame, drawing(vehicle, frame.clientWidth))));
+  const sizes = new ResizeObserver(() =>
+    requestAnimationFrame(() => fill(frame, drawing(vehicle, frame.clientWidth))),
+  );
   sizes.observe(frame);
   signal.addEventListener("abort", () => sizes.disconnect());
   return frame;

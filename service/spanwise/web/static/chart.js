@@ -11,7 +11,13 @@ export const INK = "#16283a";
 export const GREY = "#9aa8b6";
 
 const AXIS = { gridcolor: "#e9edf1", linecolor: "#c9d2db", zeroline: false, automargin: true };
-const CONFIG = { displaylogo: false, modeBarButtons: [["toImage", "resetScale2d"]] };
+// On a touch screen a drag must scroll the page, so there is no zooming.
+const CAN_ZOOM = !matchMedia("(pointer: coarse)").matches;
+const CONFIG = {
+  displaylogo: false,
+  displayModeBar: CAN_ZOOM && "hover",
+  modeBarButtons: [["toImage", "resetScale2d"]],
+};
 let loading;
 
 export function loadPlotly() {
@@ -38,14 +44,13 @@ const styled = (layout) => ({
   margin: { l: 44, r: 8, t: 8, b: 36 },
   legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom" },
   hovermode: "closest",
-  // On a touch screen, a drag must scroll the page.
-  dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
+  dragmode: CAN_ZOOM && "zoom",
   ...layout,
 });
 
 /** A place for one plot, which is freed when `signal` aborts. `onPick` gets a clicked point's `customdata`. */
 export function chart(label, signal, onPick) {
-  const plot = html("div", { class: "plot", role: "img", "aria-label": label });
+  const plot = html("div", { class: "plot", role: "figure", "aria-label": label });
   const message = html("div");
   let wanted, drawn;
 

@@ -25,6 +25,8 @@ export function fill(element, ...children) {
   const key = element.contains(document.activeElement) && document.activeElement.dataset.key;
   const places = [...element.querySelectorAll(".scroll")].map((box) => [box.scrollLeft, box.scrollTop]);
   element.replaceChildren(...fresh.childNodes);
-  element.querySelectorAll(".scroll").forEach((box, index) => places[index] && box.scrollTo(...places[index]));
+  element
+    .querySelectorAll(".scroll")
+    .forEach((box, index) => places[index] && box.scrollTo(...places[index]));
   if (key) element.querySelector(`[data-key="${CSS.escape(key)}"]`)?.focus({ preventScroll: true });
 }

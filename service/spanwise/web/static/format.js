@@ -1,7 +1,11 @@
 // Numbers and times as text. What is not known is a dash, never a zero.
 
 const UNKNOWN = "–";
-const UNITS_S = [["days", 86400], ["h", 3600], ["min", 60]];
+const UNITS_S = [
+  ["days", 86400],
+  ["h", 3600],
+  ["min", 60],
+];
 
 export const fixed = (value, digits, unit) =>
   value == null ? UNKNOWN : value.toFixed(digits) + (unit ? `\u00a0${unit}` : "");

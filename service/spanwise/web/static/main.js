@@ -17,7 +17,10 @@ let visit;
 
 function showSession({ name }) {
   const logOut = () => call("session", {}, { method: "DELETE" }).then(() => location.reload(), showOutage);
-  fill(document.getElementById("session"), name !== null && [html("span", {}, name), button("Log out", logOut)]);
+  fill(
+    document.getElementById("session"),
+    name !== null && [html("span", {}, name), button("Log out", logOut)],
+  );
 }
 
 /** With a single bridge, `/` is that bridge. */
@@ -57,7 +60,6 @@ async function show() {
   const view = await chosenView(signal).catch((error) => signal.aborted || failureView(error, signal));
   if (signal.aborted) return;
   showOutage(null);
-  // A new element each time, since `fill` would keep an old view that looks the same.
   const page = html("div", { class: "view", tabindex: -1 }, view);
   main.replaceChildren(page);
   page.focus({ preventScroll: true });

@@ -9,5 +9,7 @@ export const vehicleHref = (site, id) => `${SITES_HREF}/${site}/vehicles/${id}`;
 /** Null for an address that is none of these. */
 export function parseRoute(hash) {
   const found = hash.match(/^#\/sites(?:\/([A-Za-z0-9][\w.-]*)(?:\/vehicles\/(\d+))?)?\/?(?:\?(.*))?$/);
-  return found && { site: found[1], vehicle: found[2], query: Object.fromEntries(new URLSearchParams(found[3])) };
+  return (
+    found && { site: found[1], vehicle: found[2], query: Object.fromEntries(new URLSearchParams(found[3])) }
+  );
 }

@@ -56,7 +56,11 @@ export class Scope {
     return { ...this.period, lane: this.chosen.lane };
   }
 
-  /** Changes with the period or the lane, when a plot should forget its zoom. */
+  get method() {
+    return this.chosen.method || "daf";
+  }
+
+  /** Changes with every choice, when a plot should forget its zoom. */
   get key() {
     return JSON.stringify(this.chosen);
   }

@@ -52,7 +52,10 @@ export function alertsPanel(siteId, session, onChange) {
       {},
       html("header", {}, html("h3", {}, NAMES[alert.kind] ?? spaced(alert.kind)), badge(state(alert))),
       html("p", {}, sentence(alert.message)),
-      note(!siteId && [alert.site_id ? link(siteHref(alert.site_id), alert.site_id) : "The service", " · "], story(alert)),
+      note(
+        !siteId && [alert.site_id ? link(siteHref(alert.site_id), alert.site_id) : "The service", " · "],
+        story(alert),
+      ),
       html(
         "div",
         { class: "tools" },
@@ -67,7 +70,9 @@ export function alertsPanel(siteId, session, onChange) {
     // Open alerts are asked for apart, so that many acknowledged ones cannot push one off the list.
     const open = { cleared: false, acknowledged: false };
     const queries = shown === "active" ? [open, { ...open, acknowledged: true }] : [{ cleared: true }];
-    const pages = await Promise.all(queries.map((query) => read(path, { ...query, order: "newest", limit: MOST })));
+    const pages = await Promise.all(
+      queries.map((query) => read(path, { ...query, order: "newest", limit: MOST })),
+    );
     const alerts = pages.flatMap((page) => page.items);
     if (alerts.length === 0) return fill(list, empty(`No ${shown} alerts.`));
     fill(
@@ -78,9 +83,17 @@ export function alertsPanel(siteId, session, onChange) {
     );
   }
 
-  const tools = choice("State", [["active", "Active"], ["cleared", "Cleared"]], shown, (value) => {
-    shown = value;
-    onChange();
-  });
+  const tools = choice(
+    "State",
+    [
+      ["active", "Active"],
+      ["cleared", "Cleared"],
+    ],
+    shown,
+    (value) => {
+      shown = value;
+      onChange();
+    },
+  );
   return panel("Alerts", 4, { tools, body: [problem, list], update });
 }

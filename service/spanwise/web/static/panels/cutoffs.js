@@ -6,7 +6,11 @@ import { count, fixed } from "../format.js";
 import { panel } from "../updates.js";
 import { badge, table } from "../widgets.js";
 
-const STATES = { learning: ["Learning", "plain"], provisional: ["Provisional", "warn"], settled: ["Settled", "good"] };
+const STATES = {
+  learning: ["Learning", "plain"],
+  provisional: ["Provisional", "warn"],
+  settled: ["Settled", "good"],
+};
 const COLOURS = [BLUE, ORANGE, GREEN, INK];
 const COLUMNS = [
   ["Lane", (lane) => lane.id],
@@ -35,7 +39,7 @@ export function cutoffPanel(scope, signal) {
     fill(states, table("Cut-offs", COLUMNS, lanes));
     const most = Math.max(0, ...column(lanes, "count"));
     if (most === 0) return plot.say("A cut-off is provisional from 8 lorries, and settled from 128.");
-    const xaxis = axis("Lorries", { type: "log", dtick: most > 1000 ? 1 : "D2" });
+    const xaxis = axis("Lorries", { type: "log", dtick: most > 1000 ? 1 : "D2", minorloglabels: "complete" });
     plot.draw(lanes.map(convergence), { xaxis, yaxis: axis("Mean cut-off, Hz"), uirevision: scope.key });
   }
   return panel("Cut-off frequency", 6, { body: [states, plot.element], update });

@@ -12,10 +12,12 @@ import { METHODS } from "../words.js";
 const POINTS = 1000;
 const COLOURS = { daf: BLUE, daf_model: GREEN };
 const NO_LORRIES = "No lorry has been selected for DAF in this period.";
-const NO_CUTOFF = "The two-pass DAF starts when a lane has counted 8 lorries. The model DAF needs no cut-off.";
+const NO_CUTOFF =
+  "The two-pass DAF starts when a lane has counted 8 lorries. The model DAF needs no cut-off.";
 
 const margin = (point) => (point.daf_high === null ? null : point.daf_high - point.daf);
-const withMargin = (point) => point && fixed(point.daf, 3) + (point.count > 1 ? ` ± ${fixed(margin(point), 3)}` : "");
+const withMargin = (point) =>
+  point && fixed(point.daf, 3) + (point.count > 1 ? ` ± ${fixed(margin(point), 3)}` : "");
 const describe = (point) =>
   `DAF<sub>${point.percentile}</sub> ${withMargin(point)}<br>${count(point.count)} from ${fixed(point.gvw_cutoff_t, 1)} t`;
 
@@ -59,42 +61,52 @@ const lorries = (points, color) => ({
   x: column(points, "gvw_t"),
   y: column(points, "daf"),
   customdata: column(points, "id"),
-  hovertemplate: "%{x:.1f} t, DAF %{y:.3f}<extra></extra>",
+  hovertemplate: "%{x:.1f} t, DAF %{y:.3f}<br>Click to open<extra></extra>",
   mode: "markers",
   marker: { color, size: 6, opacity: 0.45 },
 });
 
 export function scatterPanel(scope, signal) {
   const open = (id) => id && location.assign(vehicleHref(scope.site.id, id));
-  const plot = chart("Each lorry's DAF against its gross weight, with DAF_p and the code's allowance", signal, open);
-  const method = () => scope.chosen.method || "daf";
-  const methods = choice("Method", Object.entries(METHODS), method(), (name) => scope.choose({ method: name }));
+  const plot = chart(
+    "Each lorry's DAF against its gross weight, with DAF_p and the code's allowance",
+    signal,
+    open,
+  );
+  const methods = choice("Method", Object.entries(METHODS), scope.method, (name) =>
+    scope.choose({ method: name }),
+  );
   const codes = choice("Code", [], "", (code) => scope.choose({ code }));
-  const caption = html("div");
+  const codeList = codes.querySelector("select");
+  const [sampling, caution] = [html("div"), html("div")];
+  const help = html("details", {}, html("summary", {}, "How to read the code's allowance"), caution);
 
   async function update(read) {
     const [scatter, report, compared] = await Promise.all([
-      read(`${scope.path}/daf/by-weight`, { ...scope.query, method: method(), points: POINTS }),
+      read(`${scope.path}/daf/by-weight`, { ...scope.query, method: scope.method, points: POINTS }),
       read(`${scope.path}/daf`, scope.query),
       read(`${scope.path}/daf/codes`, scope.query),
     ]);
     const code = chosenCode(scope, compared.codes);
     const names = compared.codes.map((each) => [codeName(each), codeName(each) + unverifiedMark(each)]);
-    fill(codes.querySelector("select"), options(names, codeName(code)));
-    const shown = scatter.count > POINTS ? `The heaviest, the highest and a sample of ${count(scatter.count)}. ` : "";
-    const help = html("summary", { "data-key": "help" }, `${shown}Pick a lorry to open it. How to read the allowance`);
-    if (!caption.querySelector("[open]")) {
-      fill(caption, scatter.count > 0 && html("details", {}, help, note(compared.caution)));
-    }
+    fill(codeList, options(names));
+    codeList.value = codeName(code);
+    const thinned = `Shown of ${count(scatter.count)} lorries: the heaviest, the highest and a sample.`;
+    fill(sampling, scatter.count > POINTS && note(thinned));
+    fill(caution, note(compared.caution));
     if (scatter.count === 0) return plot.say(report.daf_model_p.length > 0 ? NO_CUTOFF : NO_LORRIES);
     const traces = [
-      lorries(scatter.points, COLOURS[method()]),
-      curve("DAF<sub>p</sub>: mean from this weight up", report[`${method()}_p`], "gvw_cutoff_t", INK),
+      lorries(scatter.points, COLOURS[scope.method]),
+      curve("DAF<sub>p</sub>: mean from this weight up", report[`${scope.method}_p`], "gvw_cutoff_t", INK),
       allowance(code, [0, scatter.classes.at(-1).high_t]),
     ];
     plot.draw(traces, { xaxis: axis("Gross weight, t"), yaxis: axis("DAF"), uirevision: scope.key });
   }
-  return panel("DAF against gross weight", 7, { tools: [methods, codes], body: [plot.element, caption], update });
+  return panel("DAF against gross weight", 7, {
+    tools: [methods, codes],
+    body: [plot.element, sampling, help],
+    update,
+  });
 }
 
 function curveTable(report) {
@@ -111,26 +123,29 @@ function curveTable(report) {
 export function curvePanel(scope, signal) {
   const plot = chart("DAF_p by both methods against the percentile of gross weight; a table follows", signal);
   const values = html("div");
-  const details = html("details", {}, html("summary", {}, "Bands are 95 % intervals of the mean. Values"), values);
+  const details = html(
+    "details",
+    {},
+    html("summary", {}, "Values, with the 95 % intervals that the bands show"),
+    values,
+  );
 
   async function update(read) {
-    const [report, compared] = await Promise.all([
-      read(`${scope.path}/daf`, scope.query),
-      read(`${scope.path}/daf/codes`, scope.query),
-    ]);
+    const report = await read(`${scope.path}/daf`, scope.query);
     const methods = Object.keys(METHODS).filter((method) => report[`${method}_p`].length > 0);
     details.hidden = methods.length === 0;
     if (details.hidden) return plot.say(NO_LORRIES);
     fill(values, curveTable(report));
     const traces = [
       ...methods.map((method) => band(report[`${method}_p`], COLOURS[method])),
-      ...methods.map((method) => curve(METHODS[method], report[`${method}_p`], "percentile", COLOURS[method])),
-      allowance(chosenCode(scope, compared.codes), [0, 100]),
+      ...methods.map((method) =>
+        curve(METHODS[method], report[`${method}_p`], "percentile", COLOURS[method]),
+      ),
     ];
     const xaxis = axis("Percentile p of gross weight", { range: [-2, 100] });
-    plot.draw(traces, { xaxis, yaxis: axis("DAF<sub>p</sub>"), uirevision: scope.key });
+    plot.draw(traces, { xaxis, yaxis: axis("DAF<sub>p</sub>"), showlegend: true, uirevision: scope.key });
   }
-  return panel("DAF_p curve", 5, { body: [plot.element, details], update });
+  return panel("DAF_p: mean DAF of the heavier lorries", 5, { body: [plot.element, details], update });
 }
 
 export function highestPanel(scope) {
@@ -144,7 +159,7 @@ export function highestPanel(scope) {
   ];
   async function update(read) {
     const report = await read(`${scope.path}/daf`, scope.query);
-    const method = scope.chosen.method || "daf";
+    const { method } = scope;
     const { highest } = method === "daf" ? report.summary : report.model_summary;
     const caption = note(`${METHODS[method]} DAF, of the selected lorries.`);
     fill(body, highest.length > 0 ? [table("Highest DAFs", columns, highest), caption] : empty("None yet."));

@@ -13,7 +13,9 @@ const SENSOR_STATES = {
 };
 
 function faults(sensor) {
-  const found = Object.entries(sensor.faults).map(([fault, events]) => `${fault} in ${counted(events, "event")}`);
+  const found = Object.entries(sensor.faults).map(
+    ([fault, events]) => `${fault} in ${counted(events, "event")}`,
+  );
   return sentence([sensor.gateway_fault, ...found].filter(Boolean).join("; "));
 }
 
@@ -32,7 +34,8 @@ export function sensorsPanel(scope) {
       read(`${scope.path}/coverage`, scope.period),
     ]);
     const gaps = coverage.gap_count > 0 ? counted(coverage.gap_count, "gap") : "no gap";
-    const covered = `Data cover ${fixed(coverage.covered_pct, 1, "%")} of the period, with ${gaps}.`;
+    const period = `${shortMoment(coverage.start_time)} to ${shortMoment(coverage.end_time)}`;
+    const covered = `From ${period}, data cover ${fixed(coverage.covered_pct, 1, "%")}, with ${gaps}.`;
     fill(body, table("Channels", SENSOR_COLUMNS, sensors), coverage.covered_pct !== null && note(covered));
   }
   return panel("Sensors", 6, { body, update });
@@ -83,7 +86,8 @@ export function gatewaysPanel(scope) {
   const body = html("div");
   async function update(read) {
     const { items } = await read(`${scope.path}/gateways`);
-    if (items.length === 0) return fill(body, empty("No gateway has reported. A replay or an upload has none."));
+    if (items.length === 0)
+      return fill(body, empty("No gateway has reported. A replay or an upload has none."));
     fill(body, html("ul", { class: "items" }, items.map(gatewayItem)));
   }
   return panel("Gateways", 6, { body, update });

@@ -8,11 +8,15 @@ import { notice, tile } from "../widgets.js";
 import { METHODS, flagWords } from "../words.js";
 
 function dafTile(method, point) {
-  const label = ["DAF", html("sub", {}, "95"), `, ${METHODS[method].toLowerCase()}`];
+  const label = `DAF_95, ${METHODS[method].toLowerCase()}`;
   if (!point) return tile(label, fixed(null), "No lorry has one yet");
   const margin = point.daf_high !== null && html("small", {}, ` ± ${fixed(point.daf_high - point.daf, 3)}`);
   const lorries = counted(point.count, "lorry", "lorries");
-  return tile(label, [fixed(point.daf, 3), margin], `Heaviest 5 %: ${lorries} from ${fixed(point.gvw_cutoff_t, 1, "t")}`);
+  return tile(
+    label,
+    [fixed(point.daf, 3), margin],
+    `Heaviest 5 %: ${lorries} from ${fixed(point.gvw_cutoff_t, 1, "t")}`,
+  );
 }
 
 export function headlinePart(scope) {
@@ -34,13 +38,24 @@ export function headlinePart(scope) {
       tile("Overloaded", count(traffic.certainly_overloaded), [
         `${count(traffic.overloaded - traffic.certainly_overloaded)} more within the uncertainty`,
       ]),
-      tile("Heaviest vehicle", fixed(traffic.max_gvw_t, 1, "t"), `${count(Math.round(traffic.total_t))} t in all`),
+      tile(
+        "Heaviest vehicle",
+        fixed(traffic.max_gvw_t, 1, "t"),
+        `${count(Math.round(traffic.total_t))} t in all`,
+      ),
     ];
     fill(
       body,
       html("dl", { class: "tiles" }, tiles),
       warnings.length > 0 &&
-        notice("warn", html("ul", { "aria-label": "Warnings" }, warnings.map((text) => html("li", {}, text)))),
+        notice(
+          "warn",
+          html(
+            "ul",
+            { "aria-label": "Warnings" },
+            warnings.map((text) => html("li", {}, text)),
+          ),
+        ),
     );
   });
 }

@@ -37,9 +37,12 @@ export function frequencyPanel(scope, signal) {
   async function update(read) {
     const points = await read(`${scope.path}/series/structure`, scope.period);
     const latest = points.findLast((point) => point.frequency_hz !== null);
-    const damping = latest?.damping_ratio ? `, with ${fixed(100 * latest.damping_ratio, 1, "%")} damping` : "";
+    const damping = latest?.damping_ratio
+      ? `, with ${fixed(100 * latest.damping_ratio, 1, "%")} damping`
+      : "";
     fill(caption, latest && note(`Latest: ${fixed(latest.frequency_hz, 2, "Hz")}${damping}.`));
-    if (!latest) return plot.say(points.length > 0 ? "No mode stood out in this period's signals." : NO_WINDOWS);
+    if (!latest)
+      return plot.say(points.length > 0 ? "No mode stood out in this period's signals." : NO_WINDOWS);
     const include = [1 - LEAST_RANGE, 1 + LEAST_RANGE].map((share) => share * latest.frequency_hz);
     const traces = [trend(points, "frequency_hz", "Lowest mode", BLUE, { yhoverformat: ".3f" })];
     const axes = { yaxis: axis("Frequency, Hz", { autorangeoptions: { include } }) };

@@ -5,7 +5,13 @@ import { duration } from "../format.js";
 import { panel } from "../updates.js";
 import { choice } from "../widgets.js";
 
-const LOADS = { gross: "Gross weight", axle: "Every axle", single: "Single axles", tandem: "Tandems", tridem: "Tridems" };
+const LOADS = {
+  gross: "Gross weight",
+  axle: "Every axle",
+  single: "Single axles",
+  tandem: "Tandems",
+  tridem: "Tridems",
+};
 
 /** A bar fills its step, which lasts until the next begins. The period may cut the first one short. */
 function steps(points) {
@@ -28,14 +34,18 @@ export function trafficPanel(scope, signal) {
     const traces = [
       { ...bars, name: "No data, % of the step", y: missing, marker: { color: "#f6e7cd" } },
       stack("Lorries", column(points, "lorries"), BLUE),
-      stack("Under 5 t", points.map((point) => point.vehicles - point.lorries), GREY),
+      stack(
+        "Under 5 t",
+        points.map((point) => point.vehicles - point.lorries),
+        GREY,
+      ),
     ];
     plot.draw(traces, {
       barmode: "stack",
       hovermode: "x unified",
       xaxis: axis("", { type: "date" }),
       yaxis: { range: [0, 100], visible: false, fixedrange: true },
-      yaxis2: axis(`Vehicles per ${name}`, { overlaying: "y" }),
+      yaxis2: axis(`Vehicles per ${name}`, { overlaying: "y", tickmode: "auto" }),
       uirevision: scope.key,
     });
   }

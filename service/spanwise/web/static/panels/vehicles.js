@@ -30,7 +30,10 @@ const COLUMNS = [
   ["km/h", (vehicle) => fixed(vehicle.speed_kmh, 0), "number wide"],
   [
     "Gross, t",
-    (vehicle) => [html("b", {}, fixed(vehicle.gvw_t, 1)), html("small", {}, ` ± ${fixed(vehicle.gvw_uncertainty_t, 1)}`)],
+    (vehicle) => [
+      html("b", {}, fixed(vehicle.gvw_t, 1)),
+      html("small", {}, ` ± ${fixed(vehicle.gvw_uncertainty_t, 1)}`),
+    ],
     "number",
   ],
   ["DAF", (vehicle) => fixed(vehicle.daf, 3), "number"],
@@ -64,11 +67,14 @@ export function vehiclesPanel(scope) {
 
   function show() {
     const shown = isHeld() ? page.items : newest([...heard, ...page.items]);
-    fill(rows, shown.length > 0 ? table("Vehicles", COLUMNS, shown) : empty("No such vehicle in this period yet."));
+    fill(
+      rows,
+      shown.length > 0 ? table("Vehicles", COLUMNS, shown) : empty("No such vehicle in this period yet."),
+    );
     fill(
       controls,
       isHeld() ? button("Back to live", () => turn(null), "hold") : button("Pause", () => turn(""), "hold"),
-      page.next && button("Older", () => turn(page.next)),
+      page.next && button("Older", older),
     );
   }
 
@@ -87,7 +93,13 @@ export function vehiclesPanel(scope) {
   /** Hold the page at this cursor, "" being the first; or, with null, go live. */
   function turn(cursor) {
     heldFor = cursor === null ? null : scope.key;
-    load(call, cursor).catch((error) => fill(rows, notice("bad", sentence(error.message))));
+    return load(call, cursor).catch((error) => fill(rows, notice("bad", sentence(error.message))));
+  }
+
+  async function older() {
+    // Live vehicles have pushed others off the list since its cursor was given.
+    if (!isHeld()) await turn("");
+    if (page.next) turn(page.next);
   }
 
   function add(vehicle) {

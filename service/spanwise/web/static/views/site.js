@@ -32,9 +32,13 @@ function siteNotices(site, alerts) {
   return [
     site.health === "no_data" && notice("plain", "No signals have been analysed for this bridge yet."),
     site.health === "silent" && notice("bad", `There are no data since ${moment(site.last_data_time)} UTC.`),
-    site.open_alerts > 0 && notice("warn", `${counted(site.open_alerts, "alert")} to acknowledge. `, showAlerts),
+    site.open_alerts > 0 &&
+      notice("warn", `${counted(site.open_alerts, "alert")} to acknowledge. `, showAlerts),
     !canWeigh(site) &&
-      notice("plain", "Weights and DAF need strain gauges and lanes. This bridge is monitored for vibration."),
+      notice(
+        "plain",
+        "Weights and DAF need strain gauges and lanes. This bridge is monitored for vibration.",
+      ),
     canWeigh(site) && !site.calibration_id && notice("warn", calibrationAdvice(site)),
   ];
 }
@@ -86,12 +90,24 @@ export function siteView(site, query, session, signal) {
   listen(site.id, { vehicle: (vehicle) => weighing?.vehicles.add(vehicle), alert: live.now }, signal);
 
   const panels = weighing
-    ? [...weighing.amplification, weighing.vehicles, alerts, ...weighing.further, ...structure, sensors, gateways]
+    ? [
+        ...weighing.amplification,
+        weighing.vehicles,
+        alerts,
+        ...weighing.further,
+        ...structure,
+        sensors,
+        gateways,
+      ]
     : [...structure, sensors, gateways, alerts];
   return [
     html("div", { class: "top" }, title, html("div", { class: "tools" }, scopeControls(scope), actions)),
     status.element,
     weighing?.headline.element,
-    html("div", { class: "grid" }, panels.map((each) => each.box)),
+    html(
+      "div",
+      { class: "grid" },
+      panels.map((each) => each.box),
+    ),
   ];
 }

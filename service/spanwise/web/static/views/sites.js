@@ -14,7 +14,9 @@ const ORDER = Object.keys(HEALTH);
 
 function lastVehicle(site) {
   if (!canWeigh(site)) return "Does not weigh";
-  return site.calibration_id || site.last_vehicle_time ? shortMoment(site.last_vehicle_time) : "Not calibrated";
+  return site.calibration_id || site.last_vehicle_time
+    ? shortMoment(site.last_vehicle_time)
+    : "Not calibrated";
 }
 
 const card = (site) =>
@@ -49,7 +51,11 @@ const noSites = () =>
 
 export function sitesView(session, signal) {
   const [summary, cards] = [html("div", { class: "badges" }), html("div")];
-  const search = html("input", { type: "search", placeholder: "Find a bridge", "aria-label": "Find a bridge" });
+  const search = html("input", {
+    type: "search",
+    placeholder: "Find a bridge",
+    "aria-label": "Find a bridge",
+  });
   let sites = [];
 
   function show() {
@@ -58,7 +64,8 @@ export function sitesView(session, signal) {
     search.hidden = sites.length < SEARCH_FROM;
     fill(summary, tally(sites));
     if (sites.length === 0) fill(cards, noSites());
-    else if (shown.length === 0) fill(cards, empty(`None of the ${counted(sites.length, "bridge")} matches.`));
+    else if (shown.length === 0)
+      fill(cards, empty(`None of the ${counted(sites.length, "bridge")} matches.`));
     else fill(cards, html("ul", { class: "cards" }, shown.map(card)));
   }
 

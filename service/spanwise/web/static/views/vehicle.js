@@ -1,7 +1,7 @@
 // One vehicle: its axles, what is in doubt about it, and the signals behind its DAF.
 
 import { axleDrawing } from "../axles.js";
-import { BLUE, GREY, ORANGE, axis, chart, plain } from "../chart.js";
+import { BLUE, INK, ORANGE, axis, chart, plain } from "../chart.js";
 import { html } from "../dom.js";
 import { counted, fixed, moment, spaced } from "../format.js";
 import { SITES_HREF, siteHref } from "../routes.js";
@@ -24,15 +24,23 @@ function flagNotice(flag) {
 }
 
 function tiles(vehicle) {
-  const gross = [fixed(vehicle.gvw_t, 1), html("small", {}, ` ± ${fixed(vehicle.gvw_uncertainty_t, 1, "t")}`)];
+  const gross = [
+    fixed(vehicle.gvw_t, 1),
+    html("small", {}, ` ± ${fixed(vehicle.gvw_uncertainty_t, 1, "t")}`),
+  ];
   const wheelbase = vehicle.axle_spacings_m.reduce((sum, spacing) => sum + spacing, 0);
-  const without = vehicle.daf_model === null ? "None under 5 t, or without a sound fit" : "The lane has no cut-off yet";
+  const without =
+    vehicle.daf_model === null ? "None under 5 t, or without a sound fit" : "The lane has no cut-off yet";
   return html(
     "dl",
     { class: "tiles" },
     tile("Gross weight", gross, "With its 95 % interval"),
-    tile("Two-pass DAF", fixed(vehicle.daf, 3), vehicle.daf === null ? without : "Measured over filtered peak"),
-    tile("Model DAF", fixed(vehicle.daf_model, 3), "Total over estimated static response"),
+    tile(
+      "Two-pass DAF",
+      fixed(vehicle.daf, 3),
+      vehicle.daf === null ? without : "Measured over filtered peak",
+    ),
+    tile("Model DAF", fixed(vehicle.daf_model, 3), "Total over static response"),
     tile("Speed", fixed(vehicle.speed_kmh, 0, "km/h"), `Lane ${vehicle.lane}`),
     tile("Axles", vehicle.axle_loads_t.length, `In groups of ${vehicle.axle_groups.join("-")}`),
     tile("Wheelbase", fixed(wheelbase, 2, "m"), "From the first axle to the last"),
@@ -64,10 +72,11 @@ function signals(site, { traces, cutoff_hz: cutoff }, signal) {
   }
   const trace = (name, y, line) => ({ name, x: traces.time_s, y, mode: "lines", line, yhoverformat: ".2f" });
   const lines = [
-    trace("Measured", traces.measured, { color: GREY, width: 1.5 }),
+    trace("Measured", traces.measured, { color: INK, width: 1 }),
     trace("Fitted static", traces.fitted, { color: ORANGE, width: 2, dash: "dash" }),
   ];
-  if (traces.filtered) lines.push(trace(`Filtered at ${fixed(cutoff, 2)} Hz`, traces.filtered, { color: BLUE, width: 2 }));
+  if (traces.filtered)
+    lines.push(trace(`Filtered at ${fixed(cutoff, 2)} Hz`, traces.filtered, { color: BLUE, width: 2 }));
   const [from, to] = traces.on_rows;
   const onBridge = { type: "rect", yref: "paper", x0: 0, x1: (to - from) / traces.rate_hz, y0: 0, y1: 1 };
   const unit = site.channels.find((channel) => channel.kind === "strain")?.unit;
@@ -77,7 +86,10 @@ function signals(site, { traces, cutoff_hz: cutoff }, signal) {
     hovermode: "x unified",
     shapes: [{ ...onBridge, fillcolor: `${BLUE}0f`, line: { width: 0 }, layer: "below" }],
   });
-  return [plot.element, note("The sum of the lane's most responsive gauges. Shaded: the vehicle is on the bridge.")];
+  return [
+    plot.element,
+    note("The sum of the lane's most responsive gauges. Shaded: the vehicle is on the bridge."),
+  ];
 }
 
 const details = (vehicle) =>
@@ -97,7 +109,9 @@ const details = (vehicle) =>
 export function vehicleView(site, vehicle, signal) {
   const trail = [link(SITES_HREF, "Bridges"), link(siteHref(site.id), siteName(site))];
   const state = vehicle.overloads.length > 0 && badge(overloadState(vehicle.overloads));
-  const legend = note("To scale, front at the left. Loads in tonnes, spacings in metres. Red is over a limit.");
+  const legend = note(
+    "To scale, front at the left. Loads in tonnes, spacings in metres. Red is over a limit.",
+  );
   return [
     html(
       "div",
