@@ -7,9 +7,8 @@ import os
 import sys
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parents[1]
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-sys.path.insert(0, str(ROOT / "tests"))
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 import argparse
 import json
@@ -25,6 +24,7 @@ from spanwise.recordings.load_runs import read_load_runs
 from spanwise.recordings.reader import open_recording
 from spanwise.recordings.site_file import load_site
 from support.outliers import with_outliers
+from support.programs import ROOT
 
 OUTLIER_SHARE = 0.1
 OUTLIER_FACTORS = (1.1, 1.2, 1.3, 1.4, 1.5)

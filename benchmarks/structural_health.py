@@ -58,8 +58,8 @@ def watch_year(seed: int, thermometer: bool) -> None:
             delays_h.append((found[0] - start_s) / 3600 if len(found) else np.inf)
         false_alarms += len(run(watch, start_s, start_s + step_s, 1.0))
     print(
-        f"Year {seed}, {'with' if thermometer else 'without'} temperature: {false_alarms} windows in false alarm; "
-        f"{np.sum(np.array(delays_h) <= 24)} of {len(delays_h)} drops of 2 % found within a day, "
+        f"Year {seed}, {'with' if thermometer else 'without'} temperature: {false_alarms} windows in false "
+        f"alarm; {np.sum(np.array(delays_h) <= 24)} of {len(delays_h)} drops of 2 % found within a day, "
         f"the slowest after {max(delays_h):.1f} h"
     )
 

@@ -4,10 +4,12 @@ import json
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 from spanwise.amplification.load_test.analysis import analyse_load_test
 from spanwise.amplification.load_test.types import METHODS, LoadTestSettings
 from spanwise.cli.load_test import parse_static
+from spanwise.cli.main import build_app
 from spanwise.errors import InputError
 from spanwise.recordings.load_runs import read_load_runs
 from spanwise.recordings.site_file import load_site
@@ -68,8 +70,9 @@ def test_options_reach_the_tables(viaduct, tmp_path):
     (tmp_path / "runs.csv").write_text(
         f"file,speed_kmh\n{viaduct}/runs/050.csv.gz,50\n{viaduct}/runs/070.csv.gz,70\n"
     )
-    arguments = ("load-test", viaduct / "site.toml", tmp_path / "runs.csv")
-    text = spanwise(*arguments, "--static", "mid@1=35", "--obstacle", "070*", "--every-gauge").stdout
+    files = [str(viaduct / "site.toml"), str(tmp_path / "runs.csv")]
+    options = ["--static", "mid@1=35", "--obstacle", "070*", "--every-gauge"]
+    text = CliRunner().invoke(build_app(), ["load-test", *files, *options], catch_exceptions=False).stdout
     assert all(word in text for word in ("70 obstacle", "1.99", "UNVERIFIED", "Trust the weighted average"))
 
 

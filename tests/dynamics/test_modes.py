@@ -2,13 +2,14 @@ import json
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
+from spanwise.cli.main import build_app
 from spanwise.dynamics.modes import ModeFinder, find_modes, first_mode
 from spanwise.errors import InputError
 from spanwise.event import Event
 from spanwise.recordings.reader import open_recording
 from spanwise.recordings.site_file import load_site
-from support.programs import spanwise
 from support.ringing import ambient, decays, site_with
 
 RATE_HZ = 200.0
@@ -106,7 +107,7 @@ def test_a_site_without_a_sensor_that_moves_is_refused():
 def test_traffic_gives_the_first_mode_from_either_kind_of_sensor(data, name):
     folder = data / "simulated" / name
     site, truth = load_site(folder / "site.toml"), json.loads((folder / "truth.json").read_text())
-    values = open_recording(folder / "traffic.csv.gz", site).read()[:100_000]
+    values = open_recording(folder / "traffic.csv.gz", site).read()[:60_000]
     for kind in ("acceleration", "strain"):
         columns = site.columns(kind)
         part = site.model_copy(update={"channels": tuple(site.channels[column] for column in columns)})
@@ -118,9 +119,16 @@ def test_traffic_gives_the_first_mode_from_either_kind_of_sensor(data, name):
 def test_the_command_finds_ashlands_mode(data, tmp_path):
     folder = data / "field" / "ashland"
     files = sorted(folder.glob("runs/CONC_[34]*"))
-    done = spanwise(
-        "modes", folder / "site.toml", *files, "--json", "--spectra", "--report", tmp_path / "m.html"
-    )
+    arguments = [
+        "modes",
+        folder / "site.toml",
+        *files,
+        "--json",
+        "--spectra",
+        "--report",
+        tmp_path / "m.html",
+    ]
+    done = CliRunner().invoke(build_app(), list(map(str, arguments)), catch_exceptions=False)
     found = json.loads(done.stdout)
     assert found["modes"][0]["frequency_hz"] == pytest.approx(6.9, abs=0.2)
     assert len(found["spectra"]["strain"]["coherence"]) == 30

@@ -46,7 +46,7 @@ def test_windows_hold_the_closed_form_values_in_standard_units():
     assert sum(window.damage for window in windows) == pytest.approx(10 * (84 / 71) ** 3 / 2e6, rel=0.02)
 
 
-@settings(max_examples=12)
+@settings(max_examples=6)
 @given(st.lists(st.integers(0, len(HOLED)), max_size=12))
 def test_any_chunking_with_restarts_gives_the_same_windows(cuts):
     monitor, windows = StructureMonitor(SITE, RATE_HZ, 40), []

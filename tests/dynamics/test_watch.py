@@ -65,6 +65,14 @@ def test_modes_that_come_and_go_or_shift_under_traffic_are_no_change():
     assert [round(mode.frequency_hz, 2) for mode in watch.status()] == [3.75, 3.85, 4.93]
 
 
+def test_a_stray_frequency_does_not_split_a_mode():
+    watch = FrequencyWatch()
+    strays_hz = {30: 3.7, 60: 3.8, 90: 3.88, 120: 3.94, 150: 3.97}
+    for hour in range(24 * 10):
+        watch.add(hour * HOUR_S, window(strays_hz.get(hour, 4 + 0.02 * (-1) ** hour)))
+    assert [mode.state for mode in watch.status() if mode.frequency_hz > 3.75] == ["steady"]
+
+
 def test_restarts_and_repeated_windows_change_nothing():
     whole, restarted = FrequencyWatch(), FrequencyWatch()
     for time_s, hz, celsius in zip(*year(seed=2, days=8, window_s=2 * HOUR_S), strict=True):

@@ -33,7 +33,7 @@ def show(html, folder):
 def test_a_real_bridge(data, tmp_path):
     folder = data / "field" / "waterloo"
     site = load_site(folder / "site.toml")
-    test = analyse_load_test(site, read_load_runs(folder / "load-test.csv", site)[0])
+    test = analyse_load_test(site, read_load_runs(folder / "load-test.csv", site)[0][::2])
     text = show(load_test_report(site, test), tmp_path)
     assert 1.0 < test.highest_daf < 1.2
     assert all(

@@ -13,7 +13,7 @@ Point = tuple[float, float, float | None]
 
 MIN_DAYS = 3
 LAST_DAYS = 7
-SUDDEN_LIMIT = 0.01
+_SUDDEN_LIMIT = 0.01
 _SLOW_LIMIT = 0.015
 SIGMAS = 4.0
 LEAST_SCATTER = 0.001
@@ -63,7 +63,7 @@ class Trend(BaseModel):
         sudden = math.sqrt(self.last_scatter**2 + step @ covariance @ step)
         slow = math.sqrt(self.scatter**2 + features @ covariance @ features)
         return [
-            (self.last_level + float(step @ self.coefficients), max(SIGMAS * sudden, SUDDEN_LIMIT)),
+            (self.last_level + float(step @ self.coefficients), max(SIGMAS * sudden, _SUDDEN_LIMIT)),
             (float(features @ self.coefficients), max(SIGMAS * slow, _SLOW_LIMIT)),
         ]
 

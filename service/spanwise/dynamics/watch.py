@@ -20,7 +20,6 @@ from spanwise.dynamics.trend import (
     LEAST_SCATTER,
     MIN_DAYS,
     SIGMAS,
-    SUDDEN_LIMIT,
     Point,
     Trend,
     weekly_scatter,
@@ -34,10 +33,13 @@ _KEPT_DAYS = 400
 _MAX_TRACKS = 8
 _SAME_MODE = 0.06
 
-# Without a thermometer, how fast the seasons may move it while nothing is recorded.
+# Without a thermometer: what a spell of weather may do, and how fast the seasons may move the frequency
+# while nothing is recorded.
+_UNCORRECTED_LIMIT = 0.015
 _SEASONS_PER_DAY = 0.0003
 # A mode that shows in this share of the windows is missed when it stays away for half a day.
 _RELIABLE_SHARE = 0.8
+_ESTABLISHED_SHARE = 0.2
 _MEMORY = 0.995
 
 State = Literal["learning", "steady", "changed", "lost"]
@@ -84,6 +86,10 @@ class _Track(BaseModel):
     missed_since_s: float = 0.0
     changed: bool = False
 
+    @property
+    def is_established(self) -> bool:
+        return self.seen >= max(_MIN_WINDOWS, _ESTABLISHED_SHARE * self.chances)
+
     def see(self, point: Point) -> None:
         self.recent.append(point)
         # Misses count only once the mode is back, so that a long absence cannot excuse itself.
@@ -129,7 +135,7 @@ class _Track(BaseModel):
         if self.trend is not None and temperature_c is not None:
             return self.trend.predict(temperature_c)
         idle_days = 0.0 if self.changed else max((time_s - self.days[-1][0]) / DAY_S - 2, 0)
-        limit = max(SIGMAS * self.plain_scatter, SUDDEN_LIMIT) + _SEASONS_PER_DAY * idle_days
+        limit = max(SIGMAS * self.plain_scatter, _UNCORRECTED_LIMIT) + _SEASONS_PER_DAY * idle_days
         return [(median([day[1] for day in self.days[-LAST_DAYS:]]), limit)]
 
     def _learn(self, day: Point) -> None:
@@ -192,13 +198,18 @@ class FrequencyWatch:
         return watch
 
     def _assign(self, time_s: float, levels: list[float], celsius: float | None, from_decays: bool) -> None:
-        """Pair modes with tracks, the nearest first; a mode that is left over starts a track."""
+        """Pair modes with tracks, the nearest first; a mode that is left over starts a track.
+
+        Established tracks choose first. Else one that a stray began would creep up and split the mode.
+        """
         state = self._state
         waiting = {track.id: track for track in state.tracks if track.from_decays == from_decays}
         pairs = sorted(
-            (abs(level - own.level), level, own.id) for level in levels for own in waiting.values()
+            (not track.is_established, abs(level - track.level), level, track.id)
+            for level in levels
+            for track in waiting.values()
         )
-        for distance, level, number in pairs:
+        for _, distance, level, number in pairs:
             if distance <= _SAME_MODE and level in levels and number in waiting:
                 levels.remove(level)
                 waiting.pop(number).see((time_s, level, celsius))

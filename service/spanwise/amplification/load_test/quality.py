@@ -11,9 +11,7 @@ from spanwise.signals.filters import fill_gaps
 
 NOISE_LIMIT = 0.02
 MIN_SAMPLES_PER_CYCLE = 8.0
-_OUTLIER_STEPS = 5.0
 _OUTLIER_SHARE = 0.02
-_RIDDLED_STEPS = 3.0
 _RIDDLED_SHARE = 0.02
 _RIDDLED_COUNT = 5
 _ABOVE_NOISE = 7.0
@@ -29,24 +27,28 @@ def noise_indicator(empty_bridge: Floats, static_peak: float) -> float:
 def find_outliers(response: Floats) -> Mask:
     """Samples that jump away from their neighbours far faster than the signal moves around them.
 
-    A real peak is at most two of its own steps above the median of seven samples. Each pass mends what it
-    found, which uncovers the outliers that hid each other. A signal that proves to be riddled with them
-    is held to a tighter limit.
+    A real peak is at most two of its own steps above the median of seven samples. In a signal that proves
+    to be riddled with outliers they come in clusters and quicken its steps, so it is searched again with a
+    wider median and a tighter limit.
     """
+    found = _search(response, width=7, steps=5.0, percentile=50)
+    loaded = np.abs(response) >= np.abs(response).max() / 4
+    if found[loaded].sum() >= max(_RIDDLED_SHARE * loaded.sum(), _RIDDLED_COUNT):
+        return _search(response, width=13, steps=3.0, percentile=35)
+    return found
+
+
+def _search(response: Floats, width: int, steps: float, percentile: int) -> Mask:
+    """Each pass mends what it found, which uncovers the outliers that hid each other."""
     found = np.zeros(len(response), dtype=bool)
     mended = response
-    loaded = np.abs(response) >= np.abs(response).max() / 4
     for _ in range(_PASSES):
-        riddled = found[loaded].sum() >= max(_RIDDLED_SHARE * loaded.sum(), _RIDDLED_COUNT)
-        middle = ndimage.median_filter(mended, 7, mode="mirror")
-        steps = np.abs(np.diff(mended, append=mended[-2]))
-        pace = ndimage.percentile_filter(steps, 35 if riddled else 50, 13, mode="mirror")
-        limit = np.maximum(
-            (_RIDDLED_STEPS if riddled else _OUTLIER_STEPS) * pace,
-            max(_ABOVE_NOISE * float(np.median(steps)), _OUTLIER_SHARE * np.abs(middle).max()),
-        )
-        jump = np.maximum(steps, np.roll(steps, 1))
-        new = (np.minimum(np.abs(mended - middle), jump) > limit) & ~found
+        middle = ndimage.median_filter(mended, width, mode="mirror")
+        moves = np.abs(np.diff(mended, append=mended[-2]))
+        pace = ndimage.percentile_filter(moves, percentile, 2 * width - 1, mode="mirror")
+        floor = max(_ABOVE_NOISE * float(np.median(moves)), _OUTLIER_SHARE * np.abs(middle).max())
+        jump = np.maximum(moves, np.roll(moves, 1))
+        new = (np.minimum(np.abs(mended - middle), jump) > np.maximum(steps * pace, floor)) & ~found
         if not new.any():
             break
         found |= new
