@@ -211,6 +211,13 @@ def test_a_crossing_that_is_cut_off_is_flagged(weigh):
         assert found and all(Flag.INCOMPLETE in weighing.flags for weighing in found)
 
 
+def test_the_tail_of_an_earlier_crossing_is_no_vehicle(weigh):
+    values = crossing(*RIGID, 20)
+    fading = 8 * np.exp(-20 * np.arange(len(values)) / RATE_HZ)
+    (found,) = weigh(values + np.outer(fading, SHARING[1] * ROWS_M / SPAN_M))
+    assert_is(found, RIGID)
+
+
 def test_what_is_no_crossing_gives_no_confident_weight(weigh):
     values = crossing(*ARTIC, 10)
     assert weigh(0 * values) == ()

@@ -51,6 +51,12 @@ class Candidate:
         units = self.unit_responses(tracks)
         return (self.loads_t @ units.reshape(len(units), -1)).reshape(units.shape[1:])
 
+    def seen_t(self, tracks: Tracks) -> float:
+        """Its weight, with each axle counted by how near to the lines' peak the window sees it come."""
+        reached = np.linalg.norm(self.unit_responses(tracks), axis=2).max(axis=1)
+        peak = np.linalg.norm(self.shares @ tracks.lines, axis=1).max()
+        return float(np.abs(self.loads_t) @ reached / peak)
+
     def watched_m(self, tracks: Tracks) -> float:
         """How far it comes within the window before the gauges feel it."""
         return tracks.felt_m(self.track, self.forward)[0] - float(self.motion.travel_m[0])

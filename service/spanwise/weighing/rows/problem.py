@@ -60,6 +60,8 @@ class Problem:
         How many independent misfits the loaded part of the window holds.
     floor
         Squares below which a better fit proves nothing.
+    follows_on
+        Whether an earlier window has dealt with the axles that are on the bridge at the start.
     """
 
     window: Window
@@ -71,6 +73,7 @@ class Problem:
     blur: float
     independent: float
     floor: float
+    follows_on: bool = False
 
     @classmethod
     def of(cls, window: Window, explained: Floats, noise: Floats, tracks: Tracks, sharp: bool) -> Self:

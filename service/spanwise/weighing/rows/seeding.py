@@ -59,6 +59,8 @@ def _comb(problem: Problem, candidate: Candidate, known: Sequence[Candidate]) ->
     """Every place for an axle that the window sees, short of the known neighbours on the same track."""
     felt_m, travel_m = problem.tracks.felt_m(candidate.track, candidate.forward), candidate.motion.travel_m
     first_m, last_m = travel_m.min() - felt_m[1], travel_m.max() - felt_m[0]
+    if problem.follows_on:
+        first_m = travel_m.min() - felt_m[0]
     if known:
         first_m = max(first_m, -LONGEST_SPACING_M)
         last_m = min(last_m, candidate.behind_m[-1] + LONGEST_SPACING_M)

@@ -7,11 +7,15 @@ import numpy as np
 from spanwise.arrays import Floats
 from spanwise.flags import Flag
 from spanwise.site import Site
+from spanwise.weighing.classes import LIGHT_T
 from spanwise.weighing.rows.candidate import Candidate
+from spanwise.weighing.rows.framing import FASTEST_M_S
 from spanwise.weighing.rows.model import RowModel
 from spanwise.weighing.rows.problem import CLOSEST_AXLES_M
+from spanwise.weighing.rows.tracks import Tracks
 from spanwise.weighing.types import Weighing
 
+LIGHTEST_VEHICLE_T = 0.4
 POOR_FIT_RATIO = 2.5
 ASTRIDE_SHARE = 0.35
 FAR_OFF_TRACK_SHARE = 0.6
@@ -32,6 +36,13 @@ class Evidence:
     axles_certain: bool
     gvw_sd_t: float
     condition_number: float
+
+
+def is_phantom(evidence: Evidence, tracks: Tracks) -> bool:
+    """Whether this is ringing or misfit: a light load that is too fast, or not to be told from none."""
+    seen_t = evidence.vehicle.seen_t(tracks)
+    too_fast = tracks.length_m > FASTEST_M_S * (evidence.exit_s - evidence.entry_s)
+    return seen_t < LIGHT_T and (too_fast or seen_t < max(2 * evidence.gvw_sd_t, LIGHTEST_VEHICLE_T))
 
 
 class Judge:

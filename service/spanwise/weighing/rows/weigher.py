@@ -1,6 +1,6 @@
 """Weighs the vehicles of an event from rows of strain gauges, one window after another."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,11 +18,10 @@ from spanwise.weighing.rows.problem import Problem
 from spanwise.weighing.rows.scan import LineSpectra
 from spanwise.weighing.rows.search import Explanation, explain
 from spanwise.weighing.rows.tracks import Tracks
-from spanwise.weighing.rows.verdict import Evidence, Judge
+from spanwise.weighing.rows.verdict import Evidence, Judge, is_phantom
 from spanwise.weighing.rows.window import Window, block_means, extended
 from spanwise.weighing.types import BridgeMode, EventFit, Solver, Weighing
 
-LIGHTEST_VEHICLE_T = 0.4
 LONG_SPACING_M = 10.0
 FEWEST_ROWS = 8
 RETRY_RATIO = 1.6
@@ -51,10 +50,11 @@ class _Rest:
     noise: Floats
     rate_hz: float
     blind_m: float
+    follows_on: bool
 
     def problem(self, window: Window, tracks: Tracks, *, sharp: bool) -> Problem:
         explained = block_means(self.static[: int(np.ceil(window.edges[-1]))], window.edges)
-        return Problem.of(window, explained, self.noise, tracks, sharp)
+        return replace(Problem.of(window, explained, self.noise, tracks, sharp), follows_on=self.follows_on)
 
 
 class RowWeigher:
@@ -83,7 +83,9 @@ class RowWeigher:
         # Before a recording starts, a whole axle can have crossed.
         blind_m = 0.0 if event.start_index else max(LONG_SPACING_M - self._site.length_m, 0.0) + 1.0
         while len(strains) - start >= FEWEST_ROWS:
-            rest = _Rest(strains[start:], static[start:], noise, event.rate_hz, blind_m)
+            rest = _Rest(
+                strains[start:], static[start:], noise, event.rate_hz, blind_m, start > 0 and not blind_m
+            )
             onset = first_load(rest.strains, rest.static, noise, view.tracks)
             if onset is None:
                 break
@@ -138,8 +140,6 @@ class RowWeigher:
         found = []
         for index in finished:
             vehicle = loaded.candidates[index]
-            if abs(vehicle.loads_t.sum()) < LIGHTEST_VEHICLE_T:
-                continue
             entry_s, exit_s = explanation.crossing_s(vehicle)
             on = (times_s >= entry_s) & (times_s <= exit_s)
             evidence = Evidence(
@@ -153,7 +153,8 @@ class RowWeigher:
                 gvw_sd_t=loaded.gvw_sd_t[index],
                 condition_number=loaded.condition_number,
             )
-            found.append(evidence)
+            if not is_phantom(evidence, view.tracks):
+                found.append(evidence)
         return found
 
     def _loads(self, explanation: Explanation, rest: _Rest, view: _View) -> Loaded:
