@@ -10,9 +10,9 @@ from typer.testing import CliRunner
 
 from spanwise.cli.main import build_app
 from spanwise.recordings.run_list import read_run_list
+from spanwise.store.database import open_database
 from support.broker import Mosquitto, wait_until
 from support.service import Serve, count
-from spanwise.store.database import open_database
 
 START = "2026-03-01T00:00:00Z"
 
@@ -66,7 +66,9 @@ def test_replay_equals_analyze_and_a_second_replay_adds_nothing(service, sets, t
 
 def wait_for_same_vehicles(service, site_id, streams, analysed):
     with open_database(service.data, service.database) as database:
-        wait_until(lambda: time.sleep(0.2) or count(database, "streams", site_id=site_id, ended=True) == streams, 300)
+        wait_until(
+            lambda: time.sleep(0.2) or count(database, "streams", site_id=site_id, ended=True) == streams, 300
+        )
         wait_until(lambda: count(database, "cutoffs", recompute_from_id=None) == count(database, "cutoffs"))
     expected, served = analysed["vehicles"], service.vehicles(site_id)
     assert len(served) >= 20

@@ -83,6 +83,8 @@ class Intake:
             self._store(parcels, statuses)
         except DatabaseUnavailable:
             self._waiting, self.is_storing = deliveries, False
+            # The database that comes back may be a standby that lacks the latest streams.
+            self._streams.clear()
             raise
         self.is_storing = True
         if parcels:

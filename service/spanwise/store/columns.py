@@ -30,7 +30,7 @@ class Flags(TypeDecorator[tuple[Flag, ...]]):
         return " ".join(sorted(set(value or ())))
 
     def process_result_value(self, value: str | None, dialect: Dialect) -> tuple[Flag, ...]:
-        return tuple(Flag(word) for word in (value or "").split())
+        return tuple(map(Flag, value.split())) if value else ()
 
 
 def has_flag(column: ColumnElement[tuple[Flag, ...]], flag: Flag) -> ColumnElement[bool]:
