@@ -9,6 +9,7 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import argparse
+import signal
 import sys
 import tempfile
 import time
@@ -29,6 +30,8 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--database", choices=DATABASES, help="only this one")
     options = parser.parse_args()
+    # Being told to stop must still end the servers that it has started.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     for name in [options.database] if options.database else DATABASES:
         with ExitStack() as stack:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))

@@ -209,6 +209,8 @@ def main() -> None:
         "--takeover", choices=["kill", "freeze"], help="two workers, of which one fails half way"
     )
     options = parser.parse_args()
+    # Being told to stop must still end the servers that it has started.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     if options.ceiling:
         print(f"ceiling: {find_ceiling(options)} bridges")
     elif not run(options, options.bridges).is_whole:

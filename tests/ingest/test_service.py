@@ -1,16 +1,21 @@
 """Starting the service, and running two workers."""
 
 import logging
+import re
 import socket
 from contextlib import ExitStack
 
 import httpx
 import pytest
 from sqlalchemy import select
+from typer.testing import CliRunner
 
+from spanwise.cli.main import build_app
 from spanwise.errors import InputError
 from spanwise.ingest.logs import HoldRepeats
 from spanwise.ingest.settings import ServiceSettings, from_environment
+from spanwise.offline.calibration import save_calibration
+from spanwise.recordings.writer import write_settings
 from spanwise.store.schema import vehicles
 from spanwise.store.sites import add_site
 from spanwise_edge.sender import Sender
@@ -109,3 +114,19 @@ def test_when_a_worker_is_killed_the_other_takes_its_sites(tmp_path, postgres):
                     select(vehicles).filter_by(site_id=name).order_by("entry_ns")
                 ).all()
                 assert_same_vehicles(stored, traffic.undisturbed(DURATION_S))
+
+
+def test_site_add_says_what_it_did(tmp_path):
+    def add(*options):
+        arguments = ["site", "add", tmp_path / "site.toml", "--data", tmp_path / "data", *options]
+        return CliRunner().invoke(build_app(), list(map(str, arguments)), catch_exceptions=False).stdout
+
+    write_settings(tmp_path / "site.toml", traffic.SITE)
+    save_calibration(tmp_path / "cal.json", traffic.calibration())
+    assert re.search("Added site north.*will learn one", add(), re.DOTALL)
+    assert "Changed site north" in add("--calibration", tmp_path / "cal.json")
+    assert re.search(f"unchanged.*{traffic.calibration().id}", add(), re.DOTALL)
+    assert "no calibration" in add("--no-calibration")
+    save_calibration(tmp_path / "cal.json", traffic.renamed("south")[1])
+    with pytest.raises(InputError, match=r"cal\.json.*for site 'south'"):
+        add("--calibration", tmp_path / "cal.json")
