@@ -128,19 +128,22 @@ def report(name: str, times_ms: list[float], server_ms: float, target_ms: int | 
 
 
 def measure_dashboard(database: Database, url: str, process: psutil.Process, repeats: int) -> None:
-    times_ms, server_ms = [], 0.0
+    text_ms, times_ms, server_ms = [], [], 0.0
     with chromium() as browser:
         for seed in range(repeats):
             add_vehicles(database, 1, start_ns=time.time_ns() - NS_PER_S, every_s=1, seed=seed)
             with watched_page(browser, url) as page:
                 before_ms, start_s = cpu_ms(process), time.perf_counter()
                 page.goto("/", wait_until="commit")
+                page.wait_for_function("() => document.querySelector('.tile')")
+                text_ms.append((time.perf_counter() - start_s) * 1000)
                 wait_until_filled(page)
                 times_ms.append((time.perf_counter() - start_s) * 1000)
                 server_ms += cpu_ms(process) - before_ms
                 # The panels further down must not still be at work during the next timing.
                 page.locator("[aria-busy]").first.wait_for(state="detached")
-    report("dashboard, first visit", times_ms, server_ms / repeats, DASHBOARD_TARGET_MS)
+    report("dashboard, key figures", text_ms, server_ms / repeats, None)
+    report("dashboard, with vehicles and plots", times_ms, server_ms / repeats, DASHBOARD_TARGET_MS)
 
 
 def measure(database: Database, folder: Path, url: str | None, options: argparse.Namespace) -> None:

@@ -103,7 +103,6 @@ def test_a_new_bridge_fills_as_vehicles_arrive(sqlite, visit):
     page = visit()
     expect(page.get_by_text("No bridge is registered yet")).to_be_visible()
     register(sqlite)
-    page.get_by_role("link", name="Simulated").click()
     expect(page.get_by_text("This bridge is not calibrated")).to_be_visible()
     expect(panel(page, "DAF_p:")).to_contain_text("No lorry has been selected")
     expect(tile(page, "two-pass").locator("b")).to_have_text("–")

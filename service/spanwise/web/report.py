@@ -30,7 +30,7 @@ LIMITS = (
     "DAF_100 extends a straight line beyond the data, and has no interval.",
     "The two-pass DAF takes all that lies below the cut-off as static. It reads low where lorries bounce "
     "below the cut-off, and high where the filter rounds the static peak. The model DAF depends on the fit "
-    "of the weighed axles instead. Where the two differ, take the difference as further uncertainty.",
+    "of the weighed axles instead. Where the two differ, take the larger.",
     "The values are those of strain at the gauges, under this period's traffic, speeds and road surface. "
     "Other sections and load effects differ, and a new bump at the approach can raise them.",
     "Flagged vehicles and load that could not be weighed are left out, and may include severe crossings.",
@@ -68,7 +68,8 @@ def _interval(point: DafPoint | None) -> str:
         return "-"
     if point.daf_high is None:
         return f"{point.daf:.3f} (one lorry)"
-    return f"{point.daf:.3f} ± {point.daf_high - point.daf:.3f}"
+    # Rounded to 0.000, a narrow interval would pass for certainty.
+    return f"{point.daf:.3f} ± {max(point.daf_high - point.daf, 0.001):.3f}"
 
 
 def _add_result(page: Page, basis: Basis, report: DafReport, compared: DafAgainstCodes) -> None:

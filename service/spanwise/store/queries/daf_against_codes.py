@@ -13,6 +13,7 @@ PERCENTILE = 95
 
 class MeasuredDaf(BaseModel):
     mean: float | None
+    daf_p: list[DafPoint]
     daf_95: DafPoint | None = Field(description="Of the heaviest 5 %, with its interval.")
     daf_100: float | None
     max: float | None
@@ -64,4 +65,4 @@ def daf_against_codes(evidence: Evidence, report: DafReport) -> DafAgainstCodes:
 
 def _measured(points: list[DafPoint], daf_100: float | None, summary: Summary) -> MeasuredDaf:
     daf_95 = next((point for point in points if point.percentile == PERCENTILE), None)
-    return MeasuredDaf(mean=summary.mean, daf_95=daf_95, daf_100=daf_100, max=summary.max)
+    return MeasuredDaf(mean=summary.mean, daf_p=points, daf_95=daf_95, daf_100=daf_100, max=summary.max)

@@ -1,4 +1,4 @@
-// Plots in one style. Plotly is large, so it loads beside the page, and text and tables do not wait for it.
+// Plots in one style.
 
 import { fill, html } from "./dom.js";
 import { empty } from "./widgets.js";
@@ -18,9 +18,10 @@ const CONFIG = {
   displayModeBar: CAN_ZOOM && "hover",
   modeBarButtons: [["toImage", "resetScale2d"]],
 };
+const BELOW_DELAY_MS = 500;
 let loading;
 
-export function loadPlotly() {
+function loadPlotly() {
   loading ??= new Promise((resolve) => {
     const onerror = () => {
       loading = undefined;
@@ -41,7 +42,8 @@ export const column = (rows, name) => rows.map((row) => row[name]);
 
 const styled = (layout) => ({
   font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#4a5b6c" },
-  margin: { l: 44, r: 8, t: 8, b: 36 },
+  // Room for the usual labels and legend: plotly draws all over again if it must widen a margin.
+  margin: { l: 62, r: 8, t: 40, b: 48 },
   legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom" },
   hovermode: "closest",
   dragmode: CAN_ZOOM && "zoom",
@@ -53,11 +55,14 @@ export function chart(label, signal, onPick) {
   const plot = html("div", { class: "plot", role: "figure", "aria-label": label });
   const message = html("div");
   let wanted, drawn;
+  // Plotly holds up the page while it loads, so that starts only now, while the service works on our requests.
+  loadPlotly();
 
   async function render() {
     const Plotly = await loadPlotly();
-    // One plot a task, so that the page answers and paints in between.
-    await new Promise((resolve) => setTimeout(resolve));
+    // One plot a task, so that the page answers and paints in between, and those in sight first.
+    const isBelow = plot.getBoundingClientRect().top > innerHeight;
+    await new Promise((resolve) => setTimeout(resolve, isBelow ? BELOW_DELAY_MS : 0));
     if (signal.aborted || !wanted || plot.clientWidth === 0) return;
     if (!Plotly) return say("The plots could not be loaded.");
     const state = JSON.stringify([wanted, plot.clientWidth]);

@@ -10,6 +10,10 @@ const UNITS_S = [
 export const fixed = (value, digits, unit) =>
   value == null ? UNKNOWN : value.toFixed(digits) + (unit ? `\u00a0${unit}` : "");
 
+/** Half the interval of a DAF_p, to follow its value. It is never rounded to nothing. */
+export const margin = ({ daf, daf_high: high }) =>
+  high === null ? "" : ` ± ${fixed(Math.max(high - daf, 0.001), 3)}`;
+
 export const count = (value) => value.toLocaleString("en");
 
 export const counted = (value, one, many = `${one}s`) => `${count(value)} ${value === 1 ? one : many}`;

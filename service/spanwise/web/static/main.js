@@ -1,7 +1,6 @@
 // Shows the view that the address names.
 
 import { Outage, call } from "./api.js";
-import { loadPlotly } from "./chart.js";
 import { showOutage } from "./connection.js";
 import { fill, html } from "./dom.js";
 import { sentence } from "./format.js";
@@ -23,23 +22,26 @@ function showSession({ name }) {
   );
 }
 
-/** With a single bridge, `/` is that bridge. */
-async function firstHref(get) {
-  const { items } = await get("sites");
-  return items.length === 1 ? siteHref(items[0].id) : SITES_HREF;
-}
-
 async function chosenView(signal) {
   const get = (path) => call(path, {}, { signal });
-  if (!location.hash) history.replaceState(null, "", await firstHref(get));
+  async function identify() {
+    const session = await get("session");
+    showSession(session);
+    return session;
+  }
+  if (!location.hash) {
+    // `/` is the only bridge, or else the list. Until there is a bridge, as when a demo starts, it waits.
+    const { items } = await get("sites");
+    if (items.length === 0) return sitesView(await identify(), signal, show);
+    history.replaceState(null, "", items.length === 1 ? siteHref(items[0].id) : SITES_HREF);
+  }
   const route = parseRoute(location.hash);
   if (!route) throw new Error("The dashboard has no page at this address.");
   const [session, site, vehicle] = await Promise.all([
-    get("session"),
+    identify(),
     route.site && get(`sites/${route.site}`),
     route.vehicle && get(`sites/${route.site}/vehicles/${route.vehicle}`),
   ]);
-  showSession(session);
   if (vehicle) return vehicleView(site, vehicle, signal);
   return site ? siteView(site, route.query, session, signal) : sitesView(session, signal);
 }
@@ -68,4 +70,3 @@ async function show() {
 
 addEventListener("hashchange", show);
 show();
-loadPlotly();

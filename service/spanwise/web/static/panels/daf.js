@@ -3,7 +3,7 @@
 import { chosenCode, codeName, unverifiedMark } from "../allowance.js";
 import { BLUE, GREEN, INK, ORANGE, axis, chart, column } from "../chart.js";
 import { fill, html } from "../dom.js";
-import { count, fixed, shortMoment } from "../format.js";
+import { count, fixed, margin, shortMoment } from "../format.js";
 import { vehicleHref } from "../routes.js";
 import { panel } from "../updates.js";
 import { choice, empty, link, note, options, table } from "../widgets.js";
@@ -15,9 +15,7 @@ const NO_LORRIES = "No lorry has been selected for DAF in this period.";
 const NO_CUTOFF =
   "The two-pass DAF starts when a lane has counted 8 lorries. The model DAF needs no cut-off.";
 
-const margin = (point) => (point.daf_high === null ? null : point.daf_high - point.daf);
-const withMargin = (point) =>
-  point && fixed(point.daf, 3) + (point.count > 1 ? ` ± ${fixed(margin(point), 3)}` : "");
+const withMargin = (point) => point && fixed(point.daf, 3) + margin(point);
 const describe = (point) =>
   `DAF<sub>${point.percentile}</sub> ${withMargin(point)}<br>${count(point.count)} from ${fixed(point.gvw_cutoff_t, 1)} t`;
 
@@ -82,9 +80,8 @@ export function scatterPanel(scope, signal) {
   const help = html("details", {}, html("summary", {}, "How to read the code's allowance"), caution);
 
   async function update(read) {
-    const [scatter, report, compared] = await Promise.all([
+    const [scatter, compared] = await Promise.all([
       read(`${scope.path}/daf/by-weight`, { ...scope.query, method: scope.method, points: POINTS }),
-      read(`${scope.path}/daf`, scope.query),
       read(`${scope.path}/daf/codes`, scope.query),
     ]);
     const code = chosenCode(scope, compared.codes);
@@ -94,10 +91,10 @@ export function scatterPanel(scope, signal) {
     const thinned = `Shown of ${count(scatter.count)} lorries: the heaviest, the highest and a sample.`;
     fill(sampling, scatter.count > POINTS && note(thinned));
     fill(caution, note(compared.caution));
-    if (scatter.count === 0) return plot.say(report.daf_model_p.length > 0 ? NO_CUTOFF : NO_LORRIES);
+    if (scatter.count === 0) return plot.say(compared.daf_model.daf_p.length > 0 ? NO_CUTOFF : NO_LORRIES);
     const traces = [
       lorries(scatter.points, COLOURS[scope.method]),
-      curve("DAF<sub>p</sub>: mean from this weight up", report[`${scope.method}_p`], "gvw_cutoff_t", INK),
+      curve("DAF<sub>p</sub>: mean from this weight up", compared[scope.method].daf_p, "gvw_cutoff_t", INK),
       allowance(code, [0, scatter.classes.at(-1).high_t]),
     ];
     plot.draw(traces, { xaxis: axis("Gross weight, t"), yaxis: axis("DAF"), uirevision: scope.key });
@@ -109,10 +106,11 @@ export function scatterPanel(scope, signal) {
   });
 }
 
-function curveTable(report) {
-  const at = (method, percentile) => report[`${method}_p`].find((point) => point.percentile === percentile);
-  const cell = (method) => (p) => (p === 100 ? fixed(report[`${method}_100`], 3) : withMargin(at(method, p)));
-  const percentiles = new Set(column([...report.daf_model_p, ...report.daf_p], "percentile"));
+function curveTable(compared) {
+  const at = (method, percentile) => compared[method].daf_p.find((point) => point.percentile === percentile);
+  const cell = (method) => (p) =>
+    p === 100 ? fixed(compared[method].daf_100, 3) : withMargin(at(method, p));
+  const percentiles = new Set(column([...compared.daf_model.daf_p, ...compared.daf.daf_p], "percentile"));
   const columns = [
     ["Percentile", (p) => (p === 100 ? "100, extrapolated" : p)],
     ...Object.entries(METHODS).map(([method, name]) => [name, cell(method), "number"]),
@@ -131,15 +129,15 @@ export function curvePanel(scope, signal) {
   );
 
   async function update(read) {
-    const report = await read(`${scope.path}/daf`, scope.query);
-    const methods = Object.keys(METHODS).filter((method) => report[`${method}_p`].length > 0);
+    const compared = await read(`${scope.path}/daf/codes`, scope.query);
+    const methods = Object.keys(METHODS).filter((method) => compared[method].daf_p.length > 0);
     details.hidden = methods.length === 0;
     if (details.hidden) return plot.say(NO_LORRIES);
-    fill(values, curveTable(report));
+    fill(values, curveTable(compared));
     const traces = [
-      ...methods.map((method) => band(report[`${method}_p`], COLOURS[method])),
+      ...methods.map((method) => band(compared[method].daf_p, COLOURS[method])),
       ...methods.map((method) =>
-        curve(METHODS[method], report[`${method}_p`], "percentile", COLOURS[method]),
+        curve(METHODS[method], compared[method].daf_p, "percentile", COLOURS[method]),
       ),
     ];
     const xaxis = axis("Percentile p of gross weight", { range: [-2, 100] });

@@ -2,7 +2,7 @@
 
 import { chosenCode, codeName, unverifiedMark } from "../allowance.js";
 import { fill, html } from "../dom.js";
-import { count, counted, fixed, sentence } from "../format.js";
+import { count, counted, fixed, margin, sentence } from "../format.js";
 import { part } from "../updates.js";
 import { notice, tile } from "../widgets.js";
 import { METHODS, flagWords } from "../words.js";
@@ -10,11 +10,10 @@ import { METHODS, flagWords } from "../words.js";
 function dafTile(method, point) {
   const label = `DAF_95, ${METHODS[method].toLowerCase()}`;
   if (!point) return tile(label, fixed(null), "No lorry has one yet");
-  const margin = point.daf_high !== null && html("small", {}, ` ± ${fixed(point.daf_high - point.daf, 3)}`);
   const lorries = counted(point.count, "lorry", "lorries");
   return tile(
     label,
-    [fixed(point.daf, 3), margin],
+    [fixed(point.daf, 3), html("small", {}, margin(point))],
     `Heaviest 5 %: ${lorries} from ${fixed(point.gvw_cutoff_t, 1, "t")}`,
   );
 }

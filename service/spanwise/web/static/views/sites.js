@@ -49,7 +49,8 @@ const noSites = () =>
     ".",
   );
 
-export function sitesView(session, signal) {
+/** `onAnySite` is called when there is a bridge to list. */
+export function sitesView(session, signal, onAnySite) {
   const [summary, cards] = [html("div", { class: "badges" }), html("div")];
   const search = html("input", {
     type: "search",
@@ -75,6 +76,7 @@ export function sitesView(session, signal) {
     const { items } = await read("sites");
     sites = items.toSorted((one, other) => ORDER.indexOf(one.health) - ORDER.indexOf(other.health));
     show();
+    if (sites.length > 0) onAnySite?.();
   });
   const alerts = alertsPanel(null, session, () => updates.now());
   const updates = keepUpdated([[list, alerts]], signal);
