@@ -18,11 +18,12 @@ import numpy as np
 from spanwise.amplification.load_test.analysis import analyse_load_test
 from spanwise.amplification.load_test.types import METHOD_NAMES, METHODS, LoadTest, LoadTestSettings
 from spanwise.arrays import Floats
-from spanwise.cli.output import number, print_table
+from spanwise.cli.output import print_table
 from spanwise.dynamics.modes import find_modes
 from spanwise.recordings.load_runs import read_load_runs
 from spanwise.recordings.reader import open_recording
 from spanwise.recordings.site_file import load_site
+from spanwise.reports.cells import number
 from support.outliers import with_outliers
 from support.programs import ROOT
 

@@ -17,10 +17,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spanwise.cli.output import number, print_table
+from spanwise.cli.output import print_table
 from spanwise.event import Event
 from spanwise.pipeline.analyser import Analyser
 from spanwise.pipeline.calibrate import calibrate
+from spanwise.reports.cells import number
 from spanwise.results import LORRY_MIN_T, Vehicle
 from spanwise.signals.segmenter import find_events
 from spanwise.simulation import fleet, traffic

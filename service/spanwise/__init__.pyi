@@ -6,6 +6,7 @@ from .amplification.load_test.types import LoadRun as LoadRun
 from .amplification.load_test.types import LoadTestSettings as LoadTestSettings
 from .amplification.statistics import daf_curve as daf_curve
 from .dynamics.fatigue import count_cycles as count_cycles
+from .dynamics.integration import displacement_mm as displacement_mm
 from .dynamics.modes import find_modes as find_modes
 from .dynamics.monitor import StructureMonitor as StructureMonitor
 from .dynamics.watch import FrequencyWatch as FrequencyWatch

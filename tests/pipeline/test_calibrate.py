@@ -43,6 +43,14 @@ def test_a_wrongly_listed_run_is_named(change, cause):
         calibrate(SITE, [runs[0], replace(runs[1], **change), runs[2], replace(runs[0], name="again")])
 
 
+def test_one_wrong_run_among_many_is_left_out_and_named():
+    runs = known_runs([1]) + known_runs([1]) + known_runs([1])
+    runs[4] = replace(runs[4], name="typo", axle_loads_t=(16.0, 19.0, 18.0))
+    made = calibrate(SITE, runs)
+    assert made.notes[0].startswith("typo: left out") and len(made.runs) == 8
+    assert weigh(made, Lorry()).vehicles[0].gvw_t == pytest.approx(40, rel=0.01)
+
+
 def test_a_spoilt_run_is_left_out_and_named():
     runs = known_runs([1])
     runs[2].event.values[100:300, GAUGES] = np.nan

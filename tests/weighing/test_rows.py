@@ -1,13 +1,16 @@
 """Weighing without detectors on a simple beam, whose influence lines are known triangles."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from pydantic import ValidationError
 
+from spanwise import load_calibration
 from spanwise.errors import InputError
 from spanwise.flags import Flag
+from spanwise.pipeline.analyser import Analyser
 from spanwise.weighing.rows import RowModel, RowWeigher, learn
 from spanwise.weighing.types import BridgeMode, KnownRun
 from support.gauge_rows import (
@@ -23,6 +26,7 @@ from support.gauge_rows import (
     moment_lines,
     strains,
 )
+from support.programs import ROOT
 
 TIPPER = (6.0, 9.0, 9.0), (4.2, 1.35)
 CAR = (0.9, 0.7), (2.7,)
@@ -223,3 +227,11 @@ def test_what_is_no_crossing_gives_no_confident_weight(weigh):
     assert weigh(0 * values) == ()
     for odd in (-values, np.tile(values[400], (600, 1)), values[400:410], values * np.tile([1, -1, 1], 3)):
         assert all(weighing.flags for weighing in weigh(odd))
+
+
+def test_a_version_1_calibration_opens_whole_and_weighs():
+    path = ROOT / "tests" / "formats" / "calibration" / "rows-1.json"
+    stored = load_calibration(path, BEAM)
+    assert json.loads(path.read_text()).items() <= json.loads(stored.to_json()).items()
+    (vehicle,) = Analyser(BEAM, stored).analyse(event_of(crossing(*ARTIC, 18, 1))).vehicles
+    assert vehicle.gvw_t == pytest.approx(sum(ARTIC[0]), rel=0.03)

@@ -3,8 +3,9 @@
 from dataclasses import asdict
 from pathlib import Path
 
-from spanwise.cli.output import number, print_table
+from spanwise.cli.output import print_table
 from spanwise.offline.analysis import Analysis
+from spanwise.reports.cells import number
 from spanwise.results import Vehicle
 from spanwise.site import Site
 from spanwise.version import __version__

@@ -2,7 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from spanwise.cli.output import number, print_table
+from spanwise.cli.output import print_table
+from spanwise.reports.cells import number
 
 if TYPE_CHECKING:
     from spanwise.weighing.accuracy import Grade

@@ -8,10 +8,11 @@ from pathlib import Path
 from spanwise.amplification.codes import CAUTION
 from spanwise.amplification.load_test.types import LoadTest, RunResult
 from spanwise.cli.modes import print_modes
-from spanwise.cli.output import number, print_table
+from spanwise.cli.output import print_table
 from spanwise.errors import InputError
 from spanwise.reports import codes
 from spanwise.reports import load_test_tables as tables
+from spanwise.reports.cells import number
 from spanwise.reports.load_test import load_test_report
 from spanwise.site import Site
 from spanwise.version import __version__

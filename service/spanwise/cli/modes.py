@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 
-from spanwise.cli.output import number, print_table
+from spanwise.cli.output import print_table
 from spanwise.dynamics.modes import ModalAnalysis, Mode
+from spanwise.reports.cells import number
 from spanwise.reports.modes import HEADER, mode_rows
 from spanwise.site import Site
 

@@ -3,8 +3,9 @@
 import shlex
 from pathlib import Path
 
-from spanwise.cli.output import number, print_table
+from spanwise.cli.output import print_table
 from spanwise.recordings.simulated import RUN_LIST, SCENARIO, SITE, TRAFFIC, TRUTH, Truth
+from spanwise.reports.cells import number
 from spanwise.results import LORRY_MIN_T
 from spanwise.simulation.bridge import Bridge
 from spanwise.simulation.contributions import ModalStudy

@@ -22,10 +22,12 @@ from spanwise.weighing.detectors import known_runs
 from spanwise.weighing.detectors.from_traffic import learn_from_traffic
 from spanwise.weighing.detectors.model import DetectorModel, detector_pairs
 from spanwise.weighing.lane_gauges import LaneGauges
-from spanwise.weighing.types import BridgeMode, KnownRun, Weighing
+from spanwise.weighing.types import BridgeMode, KnownRun, MislistedRun, Weighing
 
 # A run this far from the others is wrongly listed, and would spoil the lines for all.
 MISLISTED_RATIO = 1.4
+# One such run in this many is left out. With more, the list itself is at fault.
+RUNS_PER_MISLISTED = 8
 # Enough for the lines to settle, and a bound on the memory that learning takes.
 MOST_TRAFFIC_VALUES = 12_000_000
 
@@ -47,8 +49,17 @@ def calibrate(
         raise InputError("; ".join([*notes, "no usable run lies within a lane; record and list such runs"]))
     mode = mode or find_mode(site, [run.event for run in runs])
     learn = known_runs.learn if detector_pairs(site) else rows.learn
-    method, held_out = learn(site, runs, mode, progress)
-    corrections, checked = _cross_validate(site, runs, held_out)
+    fewest = len(runs) - len(runs) // RUNS_PER_MISLISTED
+    while True:
+        try:
+            method, held_out = learn(site, runs, mode, progress)
+            corrections, checked = _cross_validate(site, runs, held_out)
+            break
+        except MislistedRun as error:
+            if len(runs) == fewest:
+                raise
+            notes.append(f"{error.run.name}: left out, because {error.cause}")
+            runs = [run for run in runs if run is not error.run]
     notes += [f"{run.name}: could not be weighed without itself" for run in checked if run.error_pct is None]
     calibration = _calibration(site, method, mode, notes).model_copy(
         update={"corrections": corrections, "runs": checked}
@@ -176,7 +187,7 @@ def _cross_validate(
         for index, (run, weighing) in enumerate(zip(runs, held_out, strict=True))
         if weighing and run.lane is not None and len(weighing.axle_loads_t) == len(run.axle_loads_t)
     }
-    _check_agreement({runs[index].name: row[1] / row[0] for index, row in table.items()})
+    _check_agreement({runs[index]: row[1] / row[0] for index, row in table.items()})
 
     def corrections(without: int | None) -> Corrections:
         others = np.array([row for index, row in table.items() if index != without], dtype=float)
@@ -192,14 +203,13 @@ def _cross_validate(
     return corrections(None), tuple(checked)
 
 
-def _check_agreement(ratios: dict[str, float]) -> None:
+def _check_agreement(ratios: dict[KnownRun, float]) -> None:
     if len(ratios) < 3:
         return
     usual = float(np.median(list(ratios.values())))
-    offsets = {name: max(ratio, 1e-6) / usual for name, ratio in ratios.items()}
-    name = max(offsets, key=lambda name: abs(np.log(offsets[name])))
-    if not 1 / MISLISTED_RATIO < offsets[name] < MISLISTED_RATIO:
-        raise InputError(
-            f"{name}: by the other runs this vehicle weighs {offsets[name]:.2f} times what is listed; "
-            "correct its loads and lane, or remove it from the list"
+    offsets = {run: max(ratio, 1e-6) / usual for run, ratio in ratios.items()}
+    run = max(offsets, key=lambda run: abs(np.log(offsets[run])))
+    if not 1 / MISLISTED_RATIO < offsets[run] < MISLISTED_RATIO:
+        raise MislistedRun(
+            run, f"by the other runs its vehicle weighs {offsets[run]:.2f} times what is listed"
         )

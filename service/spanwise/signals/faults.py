@@ -87,6 +87,9 @@ def _spikes(values: Floats, steps: Floats, noise: float, largest_step: float) ->
     away = np.abs(values - ndimage.median_filter(values, 2 * LONGEST_SPIKE + 1, mode="mirror"))
     usual_step = ndimage.median_filter(np.append(steps, steps[-1]), 4 * LONGEST_SPIKE + 1, mode="mirror")
     spikes: Mask = away > np.maximum(10 * noise + 8 * usual_step, 0.02 * np.ptp(values))
+    for start, stop in runs(spikes):
+        # A wheel passing right over a gauge is nearly as narrow, but takes more than one sample to rise.
+        spikes[start:stop] = steps[max(start - 1, 0) : stop].max() > 0.75 * away[start:stop].max()
     return spikes if spikes.any() else None
 
 

@@ -76,7 +76,7 @@ class Levels:
 
 
 def _spike_free_moments(frames: Floats) -> Floats:
-    """Mean and first moment of (frames, channels, rows), clipped to a little beyond each frame's own spread."""
+    """Mean and first moment of (frames, channels, rows), clipped a little beyond each frame's spread."""
     values = np.array(frames, dtype=float, order="C")
     ordered, is_known = np.sort(values), values == values
     count = np.count_nonzero(is_known, axis=-1, keepdims=True)

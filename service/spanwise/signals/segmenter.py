@@ -16,6 +16,7 @@ from spanwise.arrays import Floats
 from spanwise.event import Event
 from spanwise.flags import Flag
 from spanwise.signals.levels import Levels
+from spanwise.signals.noise import white_noise
 from spanwise.signals.packing import pack_state, unpack_state
 from spanwise.site import Site
 
@@ -345,21 +346,8 @@ class Segmenter:
         values[:, temperatures] = raw[:, temperatures]
         own_rows = own_start * levels.frame_rows, ((own_stop or stop) - start) * levels.frame_rows
         return Event(
-            start * levels.frame_rows, self._rate_hz, values, _noise(raw), own_rows, frozenset(flags)
+            start * levels.frame_rows, self._rate_hz, values, white_noise(raw), own_rows, frozenset(flags)
         )
-
-
-def _noise(values: Floats) -> Floats:
-    """White noise from the third differences at both ends, which ringing and slow loads hardly reach."""
-    ends = np.concatenate([np.diff(values[:100], 3, axis=0), np.diff(values[-100:], 3, axis=0)])
-    ordered = np.sort(np.abs(ends), axis=0)
-    count = np.isfinite(ordered).sum(axis=0)
-    # Four fifths of a normal variable's magnitudes lie below 1.28 deviations.
-    noise: Floats = ordered[count * 4 // 5, np.arange(values.shape[1])] / (1.28 * np.sqrt(20))
-    # A coarse converter can rest on one value; its step then sets the noise.
-    steps = np.abs(np.diff(values[:: 1 + len(values) // 300], axis=0))
-    finest = np.min(steps, axis=0, where=steps > 0, initial=np.inf)
-    return np.fmax(noise, np.where(finest < np.inf, finest / np.sqrt(12), 0.0)).astype(float)
 
 
 def find_events(site: Site, rate_hz: float, chunks: Iterable[Floats]) -> Iterator[Event]:

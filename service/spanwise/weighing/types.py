@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from spanwise.arrays import Floats
+from spanwise.errors import InputError
 from spanwise.event import Event
 from spanwise.flags import Flag
 from spanwise.site import Settings
@@ -27,6 +28,16 @@ class KnownRun:
     lane: int | None
     axle_loads_t: tuple[float, ...]
     axle_spacings_m: tuple[float, ...]
+
+
+class MislistedRun(InputError):
+    """The recording of a known run does not show the vehicle that is listed for it."""
+
+    def __init__(self, run: KnownRun, cause: str) -> None:
+        super().__init__(
+            f"{run.name}: {cause}; correct its lane, loads and spacings, or remove it from the list"
+        )
+        self.run, self.cause = run, cause
 
 
 @dataclass(frozen=True)

@@ -1,118 +1,37 @@
 """Estimates the model from lone crossings whose tracks and loads are known, or known well enough."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
 
 from spanwise.arrays import Floats
-from spanwise.event import Event
 from spanwise.site import Site
+from spanwise.weighing.detectors.crossing import Crossing, grid_m
 from spanwise.weighing.detectors.model import (
     DetectorModel,
     LaneModel,
-    Station,
-    StationModel,
     detector_pairs,
     shares,
 )
-from spanwise.weighing.detectors.peaks import WIDTH_PER_SIGMA, cleaning_weights, find_peaks
-from spanwise.weighing.detectors.pulses import PulseFitter, running_sums
-from spanwise.weighing.detectors.track import Track
+from spanwise.weighing.detectors.peaks import cleaning_weights
+from spanwise.weighing.detectors.stations import (
+    PULSE_STEP_M,
+    Stations,
+    fit_pulses,
+    with_leak,
+    with_pulse,
+)
 from spanwise.weighing.influence import InfluenceLines, LineEquations
 from spanwise.weighing.types import BridgeMode
 
-# Real lines do not end at the supports.
-OVERHANG_M = 2.0
 LINE_STEP_M = 0.25
 LINE_SMOOTHING_SPANS = 0.028
 # The first mode's share of the mid-span moment under one axle.
 FIRST_MODE_SHARE = 8 / np.pi**2
-START_WIDTH_M = 0.6
-PULSE_STEP_M = 0.1
-PULSE_SMOOTHING_M = 0.05
 # Sideways shifts between gauges that calibration runs are too few, or too tidy, to show.
 UNSEEN_WANDER = 0.01
 # Gains drift with temperature and age, so no weight should rest on one gauge.
 GAIN_DRIFT = 0.01
-
-Stations = dict[int, tuple[StationModel, StationModel]]
-
-
-@dataclass(frozen=True, eq=False)
-class Crossing:
-    """A vehicle alone on the bridge. `event.values` are finite."""
-
-    event: Event
-    track: Track
-    loads_t: Floats
-
-    @property
-    def times_s(self) -> Floats:
-        return np.arange(len(self.event.values)) / self.event.rate_hz
-
-    @property
-    def speed_m_s(self) -> float:
-        return float(np.ptp(self.track.travel_at(self.track.passing_s[0])) / np.ptp(self.track.passing_s[0]))
-
-    @property
-    def weight(self) -> float:
-        """Makes each crossing count the same, whatever its speed and load."""
-        return self.speed_m_s / self.event.rate_hz / float(self.loads_t.sum()) ** 2
-
-
-def lone_crossing(site: Site, event: Event, track: Track, loads_t: Floats) -> Crossing:
-    """The crossing, with only the samples from just before the vehicle to just after it."""
-    start_s, stop_s = track.between(-OVERHANG_M - 1.0, site.length_m + OVERHANG_M + 1.0)
-    first = max(0, int(start_s * event.rate_hz))
-    values = event.values[first : int(stop_s * event.rate_hz)]
-    shift_s = first / event.rate_hz
-    return Crossing(
-        replace(event, start_index=event.start_index + first, values=values, own_rows=(0, len(values))),
-        replace(track, times_s=track.times_s - shift_s, passing_s=track.passing_s - shift_s),
-        loads_t,
-    )
-
-
-def grid_m(site: Site, step_m: float) -> Floats:
-    places_m = [0.0, site.length_m, *(s.x_m for pair in detector_pairs(site).values() for s in pair)]
-    return np.arange(min(places_m) - OVERHANG_M, max(places_m) + OVERHANG_M + step_m / 2, step_m)
-
-
-def plain_station(station: Station, events: Sequence[Event], width_m: float, gain: float) -> StationModel:
-    """A station of which only the polarity is known: pulses make its fast part lopsided."""
-    skews = np.zeros(len(station.columns))
-    for event in events:
-        values = event.values[:, list(station.columns)]
-        skews += np.sum(
-            (values - ndimage.uniform_filter1d(values, int(event.rate_hz / 2), axis=0)) ** 3, axis=0
-        )
-    return StationModel(
-        x_m=station.x_m,
-        signs=np.where(skews < 0, -1.0, 1.0).tolist(),
-        width_m=width_m,
-        height_per_t=gain,
-        leak_columns=[],
-        leak_covariance=[],
-    )
-
-
-def bell_pulses(site: Site, stations: Stations) -> InfluenceLines:
-    """Bell-shaped pulses, to start from."""
-    x_m = grid_m(site, PULSE_STEP_M)
-    return InfluenceLines.from_arrays(
-        x_m,
-        {
-            lane: np.column_stack(
-                [
-                    s.height_per_t * np.exp(-(((x_m - s.x_m) * WIDTH_PER_SIGMA / s.width_m) ** 2) / 2)
-                    for s in pair
-                ]
-            )
-            for lane, pair in stations.items()
-        },
-    )
 
 
 def estimate_model(
@@ -129,20 +48,20 @@ def estimate_model(
     for lane in sorted({crossing.track.lane for crossing in crossings}):
         own = [index for index, crossing in enumerate(crossings) if crossing.track.lane == lane]
         low, high = (
-            _with_leak(site, *both, crossings) for both in zip(pairs[lane], stations[lane], strict=True)
+            with_leak(site, *both, crossings) for both in zip(pairs[lane], stations[lane], strict=True)
         )
         sound = np.ones(len(site.channels), dtype=bool)
         weights = np.array(
             [cleaning_weights(*both, sound) for both in zip(pairs[lane], (low, high), strict=True)]
         )
-        pulses[lane], mine = _fit_pulses(
+        pulses[lane], mine = fit_pulses(
             pulse_grid_m, (low.x_m, high.x_m), weights, [crossings[i] for i in own]
         )
         for index, crossing in zip(own, mine, strict=True):
             refined[index] = crossing
         lines[lane] = _fit_lines(site, line_grid_m, mine, mode)
         low, high = (
-            _with_pulse(model, pulse_grid_m, pulse)
+            with_pulse(model, pulse_grid_m, pulse)
             for model, pulse in zip((low, high), pulses[lane].T, strict=True)
         )
         lanes[lane] = LaneModel(
@@ -188,71 +107,6 @@ def rescaled(model: DetectorModel, factors: dict[int, float]) -> DetectorModel:
         for lane, part in model.lanes.items()
     }
     return model.model_copy(update={"lines": lines, "pulses": pulses, "lanes": lanes})
-
-
-def _with_leak(
-    site: Site, station: Station, model: StationModel, crossings: Sequence[Crossing]
-) -> StationModel:
-    """Relate the station to the gauges and the other lanes' detectors while no axle of its lane is near."""
-    others = [c for c in site.columns("axle_detector") if site.channels[c].lane != station.lane]
-    columns = site.columns("strain") + others
-    covariance = np.zeros((len(columns) + 1, len(columns) + 1))
-    for crossing in crossings:
-        values = crossing.event.values
-        both = np.column_stack([values[:, list(station.columns)] @ model.signs, values[:, columns]])
-        # Slopes on the scale of a pulse are what can be mistaken for one.
-        sigma_rows = max(0.7, model.width_m / 3 / crossing.speed_m_s * crossing.event.rate_hz)
-        slopes = ndimage.gaussian_filter1d(both, sigma_rows, axis=0, order=1) * np.sqrt(sigma_rows)
-        if crossing.track.lane == station.lane:
-            apart_m = np.abs(crossing.track.axles_x_m(crossing.times_s) - station.x_m).min(axis=1)
-            slopes = slopes[apart_m > 2.2 * model.width_m]
-        covariance += slopes.T @ slopes
-    return model.model_copy(update={"leak_columns": columns, "leak_covariance": covariance.tolist()})
-
-
-def _fit_pulses(
-    x_m: Floats, stations_m: tuple[float, float], weights: Floats, crossings: list[Crossing]
-) -> tuple[Floats, list[Crossing]]:
-    """Alternate between the pulses' shape and the axles' times and heights."""
-    lane = crossings[0].track.lane
-    signals = [weights @ crossing.event.values.T for crossing in crossings]
-    heights_t = [np.column_stack([crossing.loads_t] * 2) for crossing in crossings]
-    for _ in range(2):
-        pulses = np.column_stack(
-            [
-                LineEquations.total(
-                    [
-                        LineEquations.of_crossing(
-                            x_m, c.track.axles_x_m(c.times_s), height_t[:, side], signal[side], c.weight
-                        )
-                        for c, signal, height_t in zip(crossings, signals, heights_t, strict=True)
-                    ]
-                ).solve(PULSE_STEP_M, PULSE_SMOOTHING_M)
-                for side in (0, 1)
-            ]
-        )
-        fitter = PulseFitter(lane, InfluenceLines.from_arrays(x_m, {lane: pulses}), stations_m)
-        crossings = [
-            replace(
-                c,
-                track=fitter.refine(c.track, running_sums(signal), c.event.rate_hz, repair=False) or c.track,
-            )
-            for c, signal in zip(crossings, signals, strict=True)
-        ]
-        gains = np.mean([c.track.heights_t.sum(axis=0) / c.loads_t.sum() for c in crossings], axis=0)
-        heights_t = [crossing.track.heights_t / gains for crossing in crossings]
-    return pulses * gains, crossings
-
-
-def _with_pulse(model: StationModel, x_m: Floats, pulse: Floats) -> StationModel:
-    near = np.abs(x_m - model.x_m) < OVERHANG_M
-    found = find_peaks(pulse[near], 1 / PULSE_STEP_M, 0.0, 0.0, 0.0)
-    if not len(found):
-        return model
-    top = int(found.heights.argmax())
-    return model.model_copy(
-        update={"width_m": float(found.widths_s[top]), "height_per_t": float(found.heights[top])}
-    )
 
 
 def _fit_lines(site: Site, x_m: Floats, crossings: Sequence[Crossing], mode: BridgeMode | None) -> Floats:

@@ -12,21 +12,18 @@ from spanwise.arrays import Floats
 from spanwise.errors import InputError
 from spanwise.event import Event
 from spanwise.site import Site
-from spanwise.weighing.detectors.estimation import (
-    OVERHANG_M,
-    START_WIDTH_M,
-    Crossing,
-    Stations,
-    bell_pulses,
-    estimate_model,
-    lone_crossing,
-    plain_station,
-    rescaled,
-)
+from spanwise.weighing.detectors.crossing import OVERHANG_M, Crossing, lone_crossing
+from spanwise.weighing.detectors.estimation import estimate_model, rescaled
 from spanwise.weighing.detectors.finder import LaneFinder, find_tracks
 from spanwise.weighing.detectors.model import DetectorModel, LaneModel, detector_pairs
 from spanwise.weighing.detectors.pairing import pair_peaks
 from spanwise.weighing.detectors.peaks import find_peaks
+from spanwise.weighing.detectors.stations import (
+    START_WIDTH_M,
+    Stations,
+    bell_pulses,
+    plain_station,
+)
 from spanwise.weighing.detectors.track import Track
 from spanwise.weighing.detectors.weigher import DetectorWeigher
 from spanwise.weighing.types import BridgeMode

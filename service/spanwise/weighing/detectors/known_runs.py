@@ -8,23 +8,21 @@ import numpy as np
 from spanwise.arrays import Floats
 from spanwise.errors import InputError
 from spanwise.site import Site
-from spanwise.weighing.detectors.estimation import (
-    START_WIDTH_M,
-    Crossing,
-    Stations,
-    bell_pulses,
-    estimate_model,
-    lone_crossing,
-    plain_station,
-    rescaled,
-)
+from spanwise.weighing.detectors.crossing import Crossing, lone_crossing
+from spanwise.weighing.detectors.estimation import estimate_model, rescaled
 from spanwise.weighing.detectors.model import DetectorModel, StationModel, detector_pairs
 from spanwise.weighing.detectors.pairing import FASTEST_M_S
 from spanwise.weighing.detectors.peaks import Peaks, find_peaks
 from spanwise.weighing.detectors.pulses import PulseFitter, running_sums
+from spanwise.weighing.detectors.stations import (
+    START_WIDTH_M,
+    Stations,
+    bell_pulses,
+    plain_station,
+)
 from spanwise.weighing.detectors.track import Track, fit_track
 from spanwise.weighing.detectors.weigher import DetectorWeigher
-from spanwise.weighing.types import BridgeMode, KnownRun, Weighing
+from spanwise.weighing.types import BridgeMode, KnownRun, MislistedRun, Weighing
 
 FOLDS = 5
 UNTRIED_FACTOR = 2.0
@@ -50,7 +48,7 @@ def learn(
     stations, crossings = _surveyed(model, taught, crossings)
     for run, crossing in zip(taught, crossings, strict=True):
         _check(run, crossing.track)
-    held_out: dict[KnownRun, Weighing | None] = {}
+    held_out: dict[KnownRun, MislistedRun, Weighing | None] = {}
     for fold in range(FOLDS):
         progress(fold / FOLDS)
         rest = [
@@ -170,11 +168,8 @@ def _locate(
         for high_s in strong[1]
         if abs(high_s - low_s) > distance_m / FASTEST_M_S
     ]
-    if not options or len(loads_t) < 2:
-        raise InputError(
-            f"{run.name}: the axle detectors of lane {lane} show no vehicle with {len(loads_t)} axles; "
-            "check the run's lane and axles, and the detectors"
-        )
+    if not options:
+        raise MislistedRun(run, f"the axle detectors of lane {lane} show no vehicle")
     passing_s = max(options, key=lambda option: _match(option, peaks, distance_m).sum())
     speed_m_s = distance_m / abs(passing_s[0, 1] - passing_s[0, 0])
     nearest = [
@@ -208,11 +203,6 @@ def _match(passing_s: Floats, peaks: Sequence[Peaks], distance_m: float) -> Floa
 def _check(run: KnownRun, track: Track) -> None:
     seen_m, listed_m = np.diff(track.behind_m), np.array(run.axle_spacings_m)
     per_tonne = track.heights_t.mean(axis=1) / run.axle_loads_t
-    if np.any(np.abs(seen_m - listed_m) > 0.2 + 0.04 * listed_m) or per_tonne.min() < 0.35 * max(
-        per_tonne.max(), 1
-    ):
-        raise InputError(
-            f"{run.name}: the axle detectors of lane {track.lane} do not show the listed vehicle "
-            f"(spacings {' '.join(f'{s:g}' for s in listed_m)} m); check the run's lane, loads and spacings, "
-            "or remove it from the list"
-        )
+    is_misplaced = np.any(np.abs(seen_m - listed_m) > 0.2 + 0.04 * listed_m)
+    if is_misplaced or per_tonne.min() < 0.35 * max(per_tonne.max(), 1):
+        raise MislistedRun(run, f"the axle detectors of lane {track.lane} do not show the listed vehicle")
