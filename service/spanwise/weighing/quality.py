@@ -57,7 +57,8 @@ def reversed_gauges(measured: Floats, polarity: Floats) -> Mask:
     """Gauges that move firmly against the direction in which every lane loads them. It needs no fit."""
     areas = measured.sum(axis=0)
     is_against: Mask = areas * polarity < -0.2 * np.abs(areas).max()
-    return is_against & (np.abs(areas) > 0.7 * np.abs(measured).sum(axis=0))
+    is_against &= np.abs(areas) > 0.7 * np.abs(measured).sum(axis=0)
+    return is_against
 
 
 def slow_misfit(measured: Floats, static: Floats, period_rows: float) -> Floats:

@@ -48,7 +48,7 @@ def learn(
     stations, crossings = _surveyed(model, taught, crossings)
     for run, crossing in zip(taught, crossings, strict=True):
         _check(run, crossing.track)
-    held_out: dict[KnownRun, MislistedRun, Weighing | None] = {}
+    held_out: dict[KnownRun, Weighing | None] = {}
     for fold in range(FOLDS):
         progress(fold / FOLDS)
         rest = [
