@@ -177,7 +177,7 @@ def test_wrongly_named_crossings_change_nothing(rig, api):
     assert "no lane 7" in problem(submit(first | {"lane": 7}), 422)
     assert "twice" in problem(submit(first, by_vehicle), 422)
     mislisted = by_vehicle | {"axle_loads_t": [load_t / 2 for load_t in first["axle_loads_t"]]}
-    job = finish(rig, api, submit(mislisted, *others))
+    job = finish(rig, api, submit(mislisted, *others[:3]))
     assert job["state"] == "failed"
     assert "times what is listed" in job["error"]
 

@@ -88,7 +88,9 @@ def test_a_parked_vehicle_becomes_the_zero_and_is_flagged():
     assert not passes.flags and abs(passes.values[0, GAUGES].sum()) < 1
 
 
-@pytest.mark.parametrize(("entry_s", "flags"), [(-0.6, {Flag.INCOMPLETE}), (0.1, set())])
+@pytest.mark.parametrize(
+    ("entry_s", "flags"), [(-0.6, {Flag.INCOMPLETE}), (-0.2, {Flag.INCOMPLETE}), (0.1, set())]
+)
 def test_a_recording_that_starts_at_once_takes_its_zero_from_afterwards(entry_s, flags):
     (event,) = events(record([Lorry(entry_s=entry_s)]))
     assert event.flags == flags

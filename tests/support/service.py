@@ -23,7 +23,8 @@ from support.rig import assert_same_vehicles
 class Serve:
     """Use as a context manager. Without `broker` it runs its own."""
 
-    def __init__(self, data, *, broker=None, database=None):
+    def __init__(self, data, *, broker=None, database=None, env=None):
+        self._env = env
         self.data, self.database, self.port = Path(data), database, free_port()
         self.data.mkdir(parents=True, exist_ok=True)
         self.storage = ["--data", str(data), *(["--database", database] if database else [])]
@@ -50,7 +51,7 @@ class Serve:
     def start(self):
         """Start, or start again on the same ports, without waiting."""
         with self._log.open("a") as log:
-            self.process = subprocess.Popen(self._command, stdout=log, stderr=log)
+            self.process = subprocess.Popen(self._command, stdout=log, stderr=log, env=self._env)
 
     def stop(self):
         """Ask it to end, and return its exit status."""

@@ -53,7 +53,7 @@ class StructureMonitor:
         self._mix, accelerometers = modal_mix(site)
         self._mixed = [column for columns in self._mix for column in columns]
         self._lowpass = StreamFilter(self._band.sections, len(self._mixed))
-        self._modes = WindowModes(self._band, len(self._mix), accelerometers)
+        self._modes = WindowModes(self._band, len(self._mix), accelerometers, window_s, site.id)
 
         self._position = 0
         self._queue: list[Floats] = []
@@ -100,7 +100,7 @@ class StructureMonitor:
 
     def finish(self) -> list[HealthWindow]:
         """End the stream, and return its last window, however short, with the open half cycles."""
-        self._end_segment()
+        self._end_segment(is_last=True)
         for tally in self._tallies.values():
             tally.close()
         return self._end_window(self._position % self._window_rows)
@@ -176,11 +176,11 @@ class StructureMonitor:
             summed = np.add.reduceat(thinned, starts, axis=1)
             self._thinned = np.concatenate([self._thinned, summed.astype(np.float32)])
 
-    def _end_segment(self) -> None:
+    def _end_segment(self, *, is_last: bool = False) -> None:
         self._drain()
         silent = self._known == self._known_before
         if not silent.all():
-            self._modes.add(self._thinned.astype(float))
+            self._modes.add(self._thinned.astype(float), is_last=is_last)
         self._thinned = self._thinned[:0]
         self._known_before = self._known.copy()
         self._highpass.restart(silent[self._accelerometers])

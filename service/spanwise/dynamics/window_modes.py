@@ -1,19 +1,21 @@
 """The modes of one window of a stream, gathered a segment at a time at a small and bounded cost."""
 
+import zlib
+
 import numpy as np
 
 from spanwise.arrays import Floats
 from spanwise.dynamics.band import ModalBand
 from spanwise.dynamics.decays import free_decays
 from spanwise.dynamics.health import WindowMode
-from spanwise.dynamics.spectra import FREQUENCIES_HZ, SHORTEST_S, find_resonances, transform
+from spanwise.dynamics.spectra import FREQUENCIES_HZ, SEGMENT_S, SHORTEST_S, find_resonances, transform
 from spanwise.dynamics.voting import vote
 from spanwise.site import Site
 
 _MAX_ACCELEROMETERS = 4
 _ENOUGH_DECAYS = 6
-# A bridge that never rings is searched in full only at first, and then in every fourth segment.
-_EAGER_SEGMENTS = 12
+# Searching is the monitor's main cost, so a long window spreads this many searches over its segments.
+_SEARCHES_PER_WINDOW = 9
 _TRIES_PER_SEGMENT = 3
 
 
@@ -41,22 +43,27 @@ def _midness(site: Site, column: int) -> float:
 class WindowModes:
     """`poles`, `power` and `segments` are its whole state."""
 
-    def __init__(self, band: ModalBand, signals: int, accelerometers: int) -> None:
+    def __init__(
+        self, band: ModalBand, signals: int, accelerometers: int, window_s: float, site_id: str
+    ) -> None:
         self._band = band
+        self._stride = max(1, int(window_s / SEGMENT_S / _SEARCHES_PER_WINDOW))
+        # Bridges that start together then take turns.
+        self._turn = zlib.crc32(site_id.encode()) % self._stride
         groups = (range(accelerometers), range(accelerometers, signals))
         self._groups = [list(group) for group in groups if group]
         self.poles: Floats = np.empty((0, 5))
         self.power: Floats = np.zeros(len(FREQUENCIES_HZ), dtype=np.float32)
         self.segments = 0
 
-    def add(self, segment: Floats) -> None:
-        """Take thinned signals of shape (samples, signals)."""
+    def add(self, segment: Floats, *, is_last: bool) -> None:
+        """Take thinned signals of shape (samples, signals). A stream's last segment is always searched."""
         if not self._groups or len(segment) < SHORTEST_S * self._band.rate_hz:
             return
         spectrum = transform(segment[:, self._groups[0]], self._band.rate_hz)
         self.power += np.sum(np.abs(spectrum) ** 2, axis=1)
         self.segments += 1
-        if self.segments > _EAGER_SEGMENTS and self.segments % 4:
+        if self.segments % self._stride != self._turn and not is_last:
             return
         for number, group in enumerate(self._groups):
             decays = len(set(self.poles[self.poles[:, 1] == number, 0]))

@@ -191,7 +191,10 @@ class Segmenter:
         frame, levels = self._state.frame, self._levels
         means = levels.means(frame - levels.reach, frame + levels.reach + 1)[:, self._gauges]
         roughness = np.fmax(np.abs(np.diff(means, 2, axis=0)), 0.0)
-        return max(0.4 * float(np.median(roughness)), self._least_wander)
+        # A vehicle that is already on the bridge must not pass for wander.
+        noise = white_noise(levels.samples(frame - levels.reach, frame + levels.reach + 1)[:, self._gauges])
+        most = max(0.5 * float(np.median(noise)), 5 * self._least_wander)
+        return max(min(0.4 * float(np.median(roughness)), most), self._least_wander)
 
     def _step_loaded(self, level: Floats, load: float, move: float, trigger: float) -> list[Event]:
         state = self._state
