@@ -57,13 +57,13 @@ class WindowModes:
         self.segments = 0
 
     def add(self, segment: Floats, *, is_last: bool) -> None:
-        """Take thinned signals of shape (samples, signals). A stream's last segment is always searched."""
+        """Take thinned signals of shape (samples, signals). A stream's end is searched if nothing rang yet."""
         if not self._groups or len(segment) < SHORTEST_S * self._band.rate_hz:
             return
         spectrum = transform(segment[:, self._groups[0]], self._band.rate_hz)
         self.power += np.sum(np.abs(spectrum) ** 2, axis=1)
         self.segments += 1
-        if self.segments % self._stride != self._turn and not is_last:
+        if self.segments % self._stride != self._turn and not (is_last and len(self.poles) == 0):
             return
         for number, group in enumerate(self._groups):
             decays = len(set(self.poles[self.poles[:, 1] == number, 0]))

@@ -20,7 +20,7 @@ from spanwise.store.queries.news import MARK_PATTERN, Mark, News, latest_mark, n
 from spanwise.store.queries.vehicles import StoredVehicle
 
 MAX_STREAMS = 100
-POLL_S = 0.5
+POLL_S = 0.2
 KEEP_ALIVE_S = 15
 RETRY_MS = 2000
 _EVENT_SCHEMA = {
