@@ -11,11 +11,11 @@ from sqlalchemy import delete
 from spanwise.errors import InputError
 from spanwise.operations.backup import back_up, restore
 from spanwise.operations.table_copy import TABLES
-from spanwise.store import schema
-from spanwise.store.database import open_database
+from spanwise.store import engines, schema
+from spanwise.store.database import Database, open_database
 from support import traffic
 from support.api import get, serving
-from support.operations import Watch, only_sqlite, rows
+from support.operations import Watch, only_postgresql, only_sqlite, rows
 from support.programs import ROOT
 from support.rig import assert_same_vehicles, running_rig
 from support.stock import add_rows, register
@@ -55,6 +55,24 @@ def test_a_restored_database_is_the_same_and_carries_on(rig, api, database_url, 
             later.send(messages)
             assert_same_vehicles(later.vehicles(), traffic.undisturbed(120))
             assert later.rows("traces", id=last_trace_id) == []
+
+
+@only_postgresql
+def test_a_copy_that_is_slow_to_reach_the_disk_is_still_a_backup(
+    database, database_url, tmp_path, monkeypatch
+):
+    register(database)
+    close, slowed = Database.close, []
+
+    def close_slowly(self):
+        if self.file and not slowed:
+            slowed.append(time.sleep(3))
+        close(self)
+
+    monkeypatch.setattr(engines, "_IDLE_TRANSACTION_S", 2)
+    monkeypatch.setattr(Database, "close", close_slowly)
+    assert back_up(tmp_path, database_url, tmp_path / "backup.zip", quiet).sites == 1
+    assert slowed
 
 
 def test_a_backup_taken_during_ingest_is_one_snapshot(rig, database_url, tmp_path):

@@ -69,6 +69,8 @@ def _snapshot(database: Database, folder: Path, progress: Progress) -> None:
         if is_empty(source):
             raise InputError(f"the database {database} is empty; give the service's --data or --database")
         if database.file is None:
+            # The snapshot sits idle while gigabytes of the copy reach the disk, and holds up no writer.
+            source.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = 0")
             check_room(folder, 2 * source.scalar(select(func.pg_database_size(func.current_database()))))
             with open_database(folder) as copy, copy.write() as target:
                 copy_tables(source, target, progress)
