@@ -110,6 +110,9 @@ def test_bad_requests_name_the_parameter(client):
         ("start=2025-01-02&end=2025-01-01", "swap"),
         ("min_gvw_t=40&max_gvw_t=4", "swap"),
         ("start=9999-01-01", "1970 to 2200"),
+        ("start=20250601", "query.start: a bare number"),
+        ("end=2025", "query.end: a bare number"),
+        ("end=2025.06", "query.end: a bare number"),
     ):
         assert words in problem(client.get(f"{VEHICLES}?{query}"), 422)
     assert "no site 'brigde'" in problem(client.get("/api/v1/sites/brigde/vehicles"), 404)

@@ -118,6 +118,9 @@ def test_a_bad_upload_is_refused_in_the_callers_words_and_stores_nothing(rig, ap
     short = b"".join(lines)
     assert "`start`" in problem(api.post(f"{SITE}/recordings", content=short), 422)
     assert "future" in problem(send(api, short, start="2150-01-01T00:00:00Z"), 422)
+    assert "bare number" in problem(send(api, short, start="20250601"), 422)
+    for local in ("2025-06-01T08:00:00", "2025-06-01"):
+        assert "start has no zone" in problem(send(api, short, start=local, timezone="Europe/Oslo"), 422)
     assert "`timezone`" in problem(send(api, short, timezone="Nowhere/Land"), 422)
     assert problem(send(api, b"", name="a.csv"), 422).startswith("a.csv: the file is empty")
     for content in (b"time,other\n0,1\n1,2\n", gzip.compress(short)[:-500], bytes(range(256))):

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, model_validator
 from sqlalchemy import Connection, func, select
 
 from spanwise.errors import InputError
@@ -37,6 +37,7 @@ MOST_SAMPLES = 10**9
 BLOCKS_PER_WRITE = 128
 _BYTES_PER_SAMPLE = 8
 
+_NO_ZONE = re.compile(r"\d{4}-\d\d-\d\d(.[\d:.,]+)?")
 _Line = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f]*$")]
 
 
@@ -55,6 +56,14 @@ class UploadRequest(Settings):
     allow_missing: bool = False
     ignore_units: bool = False
     microstrain_per_mv_v: float | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_zone(cls, given: object) -> object:
+        """`timezone` is that of the file's dates. An upload cannot be taken back, so nothing is guessed."""
+        if isinstance(given, dict) and given.get("timezone") and _NO_ZONE.fullmatch(str(given.get("start"))):
+            raise ValueError("start has no zone, and timezone does not apply to it; end it in Z or an offset")
+        return given
 
 
 class _Stored(BaseModel):

@@ -1,11 +1,12 @@
 """What a caller may ask for: periods, lanes and kinds of vehicle."""
 
+import re
 from collections.abc import Callable
 from datetime import UTC, datetime
 from operator import eq, ge, le
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from sqlalchemy import ColumnElement
 
 from spanwise.flags import Flag
@@ -17,6 +18,13 @@ FIRST_YEAR, LAST_YEAR = 1970, 2200
 END_OF_TIME_NS = to_ns(datetime(LAST_YEAR + 2, 1, 1, tzinfo=UTC))
 
 
+def _no_bare_number(given: object) -> object:
+    """Pydantic would take 2025 or 20250601 for seconds since 1970."""
+    if isinstance(given, int | float) or (isinstance(given, str) and re.fullmatch(r"[-+]?[\d.eE+]+", given)):
+        raise ValueError("a bare number is no time; write it as 2025-06-01 or 2025-06-01T08:00:00Z")
+    return given
+
+
 def _storable(time: datetime) -> datetime:
     time = time if time.tzinfo else time.replace(tzinfo=UTC)
     if time < datetime(FIRST_YEAR, 1, 1, tzinfo=UTC) or time.year > LAST_YEAR:
@@ -24,7 +32,7 @@ def _storable(time: datetime) -> datetime:
     return time.astimezone(UTC)
 
 
-Time = Annotated[datetime, AfterValidator(_storable)]
+Time = Annotated[datetime, BeforeValidator(_no_bare_number), AfterValidator(_storable)]
 Small = Annotated[int, Field(ge=0, le=999)]
 Compare = Callable[[Any, Any], Any]
 Comparison = tuple[str, Compare, float]
