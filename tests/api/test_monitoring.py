@@ -96,10 +96,32 @@ def test_fatigue_is_the_same_from_windows_and_from_summed_days(database, api):
     assert sorted(sum_days(database, "bridge")) == [START_NS // DAY_NS + 1, START_NS // DAY_NS + 4]
 
 
+def test_a_sensor_that_nothing_has_checked_is_not_called_sound(sqlite, client):
+    site = get(client, SITE)
+    gauge = next(channel["id"] for channel in site["channels"] if channel["kind"] == "strain")
+    shaker = next(channel["id"] for channel in site["channels"] if channel["kind"] == "acceleration")
+
+    def states():
+        found = {each["channel"]: each["state"] for each in get(client, f"{SITE}/sensors")["sensors"]}
+        return found[gauge], found[shaker]
+
+    event = {"site_id": "bridge", "site_revision": 1, "vehicle_count": 0, "first_row": 0, "end_row": 1}
+    event |= {"flags": (), "software_version": "0.1.0", "start_ns": at(0), "end_ns": at(0)}
+    add_rows(sqlite, schema.events, [event])
+    add_rows(sqlite, schema.events, [event | {"calibration_id": "c1", "flags": ["analysis_failed"]}])
+    assert states() == ("unknown", "unknown")
+    add_rows(sqlite, schema.events, [event | {"calibration_id": "c1"}])
+    assert states() == ("no_fault_seen", "unknown")
+    status = Status(True, nodes=(NodeStatus(1, True, sensors=(SensorStatus(0, (shaker,)),)),))
+    gateway = {"site_id": "bridge", "name": "pi", "online": True, "received_ns": time.time_ns() + HOUR_NS}
+    add_rows(sqlite, schema.gateways, [gateway | {"status": asdict(status)}])
+    assert states() == ("no_fault_seen", "no_fault_seen")
+
+
 def test_gateways_sensors_and_site_health(database, api):
     channels = [channel["id"] for channel in get(api, SITE)["channels"]]
     event = {"site_id": "bridge", "site_revision": 1, "vehicle_count": 0, "first_row": 0, "end_row": 1}
-    event |= {"flags": (), "software_version": "0.1.0"}
+    event |= {"flags": (), "software_version": "0.1.0", "calibration_id": "c1"}
     events = add_rows(
         database, schema.events, [event | {"start_ns": at(n), "end_ns": at(n)} for n in range(30)]
     )

@@ -7,6 +7,7 @@ from typing import Literal
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection, func, select
 
+from spanwise.flags import Flag
 from spanwise.results import Fault
 from spanwise.site import ChannelKind, Site
 from spanwise.store.columns import from_ns
@@ -15,6 +16,8 @@ from spanwise.store.queries.gateways import site_gateways
 from spanwise.store.schema import events, sensor_faults
 
 RECENT_EVENTS = 20
+# The analysis looks for faults only in these, and only when it weighs.
+SCREENED_KINDS = ("strain", "axle_detector")
 
 State = Literal["faulty", "suspect", "no_fault_seen", "unknown"]
 
@@ -24,7 +27,8 @@ class Sensor(BaseModel):
     kind: ChannelKind
     state: State = Field(
         description=f"`faulty` in half or more of the period's last {RECENT_EVENTS} events, or by its "
-        "gateway's word; `suspect` in fewer; `unknown` without events."
+        "gateway's word; `suspect` in fewer; `unknown` if nothing has checked it. Weighing checks gauges "
+        "and axle detectors, and an online gateway all its channels."
     )
     faults: dict[Fault, int] = Field(description="The events in which each fault was found.")
     last_fault_time: datetime | None
@@ -38,8 +42,12 @@ class Sensors(BaseModel):
 
 def sensor_health(connection: Connection, site: Site, period: Period) -> Sensors:
     in_period = (events.c.site_id == site.id) & period.holds(events.c.start_ns)
-    latest = select(events.c.id).where(in_period).order_by(events.c.start_ns.desc()).limit(RECENT_EVENTS)
-    recent_ids = connection.scalars(latest).all()
+    latest = select(events).where(in_period).order_by(events.c.start_ns.desc()).limit(RECENT_EVENTS)
+    recent_ids = [
+        row.id
+        for row in connection.execute(latest)
+        if row.calibration_id and Flag.ANALYSIS_FAILED not in row.flags
+    ]
     faults = sensor_faults.c
     recent = Counter(connection.scalars(select(faults.channel).where(faults.event_id.in_(recent_ids))))
     found = connection.execute(
@@ -56,11 +64,12 @@ def sensor_health(connection: Connection, site: Site, period: Period) -> Sensors
     sensors = []
     for channel in site.channels:
         own = [row for row in found if row.channel == channel.id]
+        screened = len(recent_ids) if channel.kind in SCREENED_KINDS else 0
         sensors.append(
             Sensor(
                 channel=channel.id,
                 kind=channel.kind,
-                state="faulty" if channel.id in reported else _state(recent[channel.id], len(recent_ids)),
+                state=_state(channel.id, recent[channel.id], screened, reported),
                 faults={row.fault: row.events for row in own},
                 last_fault_time=max((from_ns(row.last_ns) for row in own), default=None),
                 gateway_fault=reported.get(channel.id),
@@ -71,21 +80,21 @@ def sensor_health(connection: Connection, site: Site, period: Period) -> Sensors
     )
 
 
-def _state(faulty_events: int, all_events: int) -> State:
-    if not all_events:
-        return "unknown"
+def _state(channel: str, faulty_events: int, all_events: int, reported: dict[str, str | None]) -> State:
+    if reported.get(channel):
+        return "faulty"
     if not faulty_events:
-        return "no_fault_seen"
+        return "no_fault_seen" if all_events or channel in reported else "unknown"
     return "faulty" if 2 * faulty_events >= all_events else "suspect"
 
 
-def _reported_faults(connection: Connection, site_id: str) -> dict[str, str]:
+def _reported_faults(connection: Connection, site_id: str) -> dict[str, str | None]:
+    """Every channel that an online gateway reads, with its fault if it has one."""
     return {
-        channel: fault
+        channel: sensor.fault if node.online else f"node {node.node} is silent"
         for gateway in site_gateways(connection, site_id)
         if gateway.online
         for node in gateway.status.nodes
         for sensor in node.sensors
-        if (fault := sensor.fault if node.online else f"node {node.node} is silent")
         for channel in sensor.channels
     }
