@@ -180,6 +180,18 @@ def test_doubts_about_a_vehicle_are_in_words(sqlite, visit):
         expect(page.get_by_role("main")).to_contain_text(words)
 
 
+def test_the_headline_does_not_pass_a_flagged_weight_for_a_fact(sqlite, visit):
+    register(sqlite)
+    overload = {"rule": "gross", "axles": [], "load_t": 50.0, "limit_t": 40.0, "certain": True}
+    heavy = vehicle_rows(1)[0] | {"gvw_t": 50.0, "flags": [], "overloaded": True, "overloads": [overload]}
+    absurd = heavy | {"gvw_t": 180.0, "flags": ["implausible"], "selected": False}
+    add_rows(sqlite, schema.vehicles, [heavy, absurd, heavy])
+    page = visit()
+    expect(tile(page, "Heaviest vehicle").locator("dd")).to_have_text("180.0 tFlagged: implausible")
+    expect(tile(page, "Overloaded").locator("b")).to_have_text("3")
+    expect(tile(page, "Overloaded").locator("p")).to_contain_text("1 of them flagged")
+
+
 def test_users_text_stays_text_and_fits_a_phone(sqlite, visit):
     site, name = example_site("detectors", site_id="bridge"), MARKUP + "W" * 100
     gauge = site.channels[0].model_copy(update={"id": MARKUP})

@@ -29,8 +29,10 @@ class Traffic(BaseModel):
     flagged: int
     overloaded: int
     certainly_overloaded: int = Field(description="Over a limit by more than the weighing's uncertainty.")
+    certainly_overloaded_flagged: int = Field(description="Those of them whose weights a flag puts in doubt.")
     total_t: float
     max_gvw_t: float | None
+    max_gvw_flags: list[Flag] = Field(description="The flags of that heaviest vehicle.")
     mean_speed_kmh: float | None
     by_lane: dict[int, int]
     by_axles: dict[int, int]
@@ -74,6 +76,8 @@ class TrafficPoint(BaseModel):
 def traffic(chosen: Selection) -> Traffic:
     gvw_t, flags, classes = chosen["gvw_t"], chosen["flags"], chosen["cost323_class"]
     overloaded = chosen["overloaded"]
+    heaviest_bits = flags[gvw_t.argmax()] if chosen.count else 0
+    certain = chosen.having("certainly_overloaded")
     flags = flags[flags != 0]
     return Traffic(
         vehicles=chosen.count,
@@ -81,9 +85,11 @@ def traffic(chosen: Selection) -> Traffic:
         selected=chosen.having("selected").count,
         flagged=len(flags),
         overloaded=int(np.count_nonzero(overloaded)),
-        certainly_overloaded=chosen.having("certainly_overloaded").count,
+        certainly_overloaded=certain.count,
+        certainly_overloaded_flagged=int(np.count_nonzero(certain["flags"])),
         total_t=gvw_t.sum(),
         max_gvw_t=gvw_t.max() if chosen.count else None,
+        max_gvw_flags=[flag for flag in Flag if heaviest_bits & flag_bits([flag])],
         mean_speed_kmh=chosen["speed_kmh"].mean(dtype=float) if chosen.count else None,
         by_lane=_counts(chosen["lane"]),
         by_axles=_counts(chosen["axle_count"]),

@@ -28,6 +28,8 @@ export function headlinePart(scope) {
     const code = chosenCode(scope, compared.codes);
     const warnings = compared.warnings.map((warning) => `${sentence(warning)}.`);
     if (traffic.by_flag.reference_scaled) warnings.push(flagWords("reference_scaled")[1]);
+    const doubted = traffic.certainly_overloaded_flagged;
+    const doubts = traffic.max_gvw_flags.map((flag) => flagWords(flag)[0].toLowerCase());
     const tiles = [
       Object.keys(METHODS).map((method) => dafTile(method, compared[method].daf_95)),
       tile("Code allowance", fixed(code.daf, 2), codeName(code) + unverifiedMark(code)),
@@ -35,12 +37,13 @@ export function headlinePart(scope) {
         `${counted(traffic.lorries, "lorry", "lorries")}, ${count(traffic.selected)} selected for DAF`,
       ]),
       tile("Overloaded", count(traffic.certainly_overloaded), [
+        doubted > 0 && `${count(doubted)} of them flagged; `,
         `${count(traffic.overloaded - traffic.certainly_overloaded)} more within the uncertainty`,
       ]),
       tile(
         "Heaviest vehicle",
         fixed(traffic.max_gvw_t, 1, "t"),
-        `${count(Math.round(traffic.total_t))} t in all`,
+        doubts.length > 0 ? `Flagged: ${doubts.join(", ")}` : `${count(Math.round(traffic.total_t))} t in all`,
       ),
     ];
     fill(
