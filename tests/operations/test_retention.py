@@ -7,10 +7,12 @@ from sqlalchemy import update
 from spanwise.operations import extremes
 from spanwise.operations.retention import Retention, purge_blocks, purge_signals
 from spanwise.store import schema
+from spanwise.store.sites import add_site
 from support import traffic
 from support.api import get
-from support.operations import only_postgresql, only_sqlite
+from support.operations import only_postgresql, only_sqlite, rows
 from support.rig import assert_same_vehicles, delivery
+from support.stock import START_NS, add_rows, register, vehicle_rows
 
 MESSAGES_S = 120
 
@@ -124,3 +126,37 @@ def test_signals_stay_while_any_analysis_needs_them(rig, api, monkeypatch):
     rig.wait(0)
     purge(rig, purge_signals)
     assert rig.rows("event_signals") == rig.rows("traces") == []
+
+
+def add_old_event(database, site_id, **changes):
+    event = {"site_id": site_id, "site_revision": 1, "vehicle_count": 0, "first_row": 0, "end_row": 1}
+    event |= {"flags": (), "software_version": "0.1.0", "start_ns": START_NS, "end_ns": START_NS}
+    [event] = add_rows(database, schema.events, [event | changes])
+    add_rows(database, schema.event_signals, [{"event_id": event["id"], "stored_ns": 1, "packed": b""}])
+    return event["id"]
+
+
+@only_sqlite
+def test_the_highest_daf_of_either_method_keeps_its_signals(database, monkeypatch):
+    monkeypatch.setattr(extremes, "KEPT_PER_MONTH", 1)
+    register(database)
+    lorry = vehicle_rows(1)[0] | {"selected": True, "gvw_t": 20, "daf": 1, "daf_model": 1, "cutoff_hz": 5}
+    kinds = [{"gvw_t": 40}, {"daf": 1.3}, {"daf_model": 1.3}, {}]
+    ids = [add_old_event(database, "bridge", calibration_id="c1") for _ in kinds]
+    for kind, event_id in zip(kinds, ids, strict=True):
+        add_rows(database, schema.vehicles, [lorry | kind | {"event_id": event_id}])
+    assert sum(purge_signals(database, time.time_ns())) == 1
+    assert [row.event_id for row in rows(database, "event_signals")] == ids[:3]
+
+
+@only_sqlite
+def test_gauges_without_lanes_do_not_fill_the_disk(database):
+    site = register(database)
+    gauges = tuple(
+        site.channels[column].model_copy(update={"lane": None}) for column in site.columns("strain")
+    )
+    with database.write() as connection:
+        add_site(connection, site.model_copy(update={"id": "fatigue", "lanes": (), "channels": gauges}))
+    waiting, _ = add_old_event(database, "bridge"), add_old_event(database, "fatigue")
+    assert sum(purge_signals(database, time.time_ns())) == 1
+    assert [row.event_id for row in rows(database, "event_signals")] == [waiting]

@@ -28,7 +28,7 @@ def month_of(time_ns: int) -> Month:
 
 
 def extreme_events(connection: Connection, site_id: str, month: Month) -> set[int]:
-    """Those with each lane's highest DAFs, the heaviest selected lorries, and the heaviest flagged ones."""
+    """Those with each lane's highest DAFs by either method, and the heaviest lorries, selected or not."""
     year, number = month
     start, end = (
         datetime(year, number, 1, tzinfo=UTC),
@@ -44,10 +44,11 @@ def extreme_events(connection: Connection, site_id: str, month: Month) -> set[in
         in_month.where(kind).order_by(vehicles.c.gvw_t.desc())
         for kind in (vehicles.c.selected, ~vehicles.c.selected & (vehicles.c.gvw_t >= LORRY_MIN_T))
     ]
-    with_daf = in_month.where(vehicles.c.selected, vehicles.c.daf.is_not(None)).order_by(
-        vehicles.c.daf.desc()
-    )
-    rankings += [with_daf.where(vehicles.c.lane == lane.id) for lane in every_lane(connection, site_id)]
+    rankings += [
+        in_month.where(vehicles.c.selected, vehicles.c.lane == lane.id, daf.is_not(None)).order_by(daf.desc())
+        for lane in every_lane(connection, site_id)
+        for daf in (vehicles.c.daf, vehicles.c.daf_model)
+    ]
     return {
         event_id for ranking in rankings for event_id in connection.scalars(ranking.limit(KEPT_PER_MONTH))
     }

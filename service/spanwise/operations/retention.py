@@ -138,11 +138,11 @@ def _extremes(database: Database, site_id: str, month: Month) -> set[int]:
 
 
 def _is_done_with(connection: Connection) -> ColumnElement[bool]:
-    """Whether no analysis still needs an event's signals. A site without gauges never weighs its events."""
+    """Whether no analysis still needs an event's signals. Without gauges or lanes, none is ever weighed."""
     every = [find_site(connection, site_id) for site_id in connection.scalars(select(sites.c.id)).all()]
-    without_gauges = [site.id for site in every if site and not site.columns("strain")]
+    never_weighed = [site.id for site in every if site and not (site.columns("strain") and site.lanes)]
     is_weighed = events.c.calibration_id.is_not(None) & ~has_flag(events.c.flags, Flag.ANALYSIS_FAILED)
-    return (is_weighed | events.c.site_id.in_(without_gauges)) & ~_AWAITS_DAF & ~_SITE_HAS_A_JOB
+    return (is_weighed | events.c.site_id.in_(never_weighed)) & ~_AWAITS_DAF & ~_SITE_HAS_A_JOB
 
 
 def _purge_events(
