@@ -10,6 +10,8 @@ import typer.main
 import yaml
 
 from spanwise.cli.main import build_app
+from spanwise.ingest.settings import PREFIX, ServiceSettings
+from spanwise.operations.settings import OperationsSettings
 from spanwise_edge.broker import Broker
 from support.programs import ROOT
 
@@ -50,6 +52,14 @@ def test_the_command_takes_its_arguments_and_variables(name, login, monkeypatch)
     given = typer.main.get_command(build_app()).commands[word].make_context(word, arguments).params
     assert Broker.from_url(given["broker"]) == Broker("broker", 1883, login, "0123abcd")
     assert given["database"] == "postgresql://spanwise@database/spanwise"
+
+
+@pytest.mark.parametrize("settings", [ServiceSettings, OperationsSettings])
+def test_every_setting_in_the_env_file_reaches_the_service(settings, monkeypatch):
+    for name in (PREFIX + field.upper() for field in settings.model_fields):
+        assert SERVICES["service"]["environment"][name] == f"${{{name}:-}}"
+        monkeypatch.setenv(name, "")
+    assert settings() == settings.model_construct()
 
 
 def test_the_image_is_built_from_files_that_exist_and_are_not_ignored():
