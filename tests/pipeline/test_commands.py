@@ -19,7 +19,7 @@ def folder(tmp_path):
 def test_tables_show_the_vehicle_and_users_text_as_it_is(folder):
     done = spanwise("analyze", "site.toml", "lorry.csv", "--calibration", "cal.json", cwd=folder)
     assert "[bold]<b>Mill</b>" in done.stdout and "1-1-3" in done.stdout and "DAF_p" in done.stdout
-    assert "the cut-off rests on 1 lorries" in done.stderr
+    assert "the cut-off rests on one lorry" in done.stderr
 
 
 def test_an_empty_bridge_gives_an_empty_result(folder):
@@ -41,6 +41,41 @@ def test_calibrate_reports_and_plots(folder):
     assert "&lt;b&gt;Mill" in page and "lorry.csv: 40.0 t at 72 km/h" in page
     refused = spanwise("calibrate", "site.toml", "runs.csv", "--output", "runs.csv", cwd=folder, status=2)
     assert "overwrite an input" in refused.stderr
+    refused = spanwise(
+        "calibrate", "site.toml", "runs.csv", "--output", "r.html", "--report", "r.html", cwd=folder, status=2
+    )
+    assert "overwrite the calibration" in refused.stderr
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "modes site.toml lorry.csv --report",
+        "load-test site.toml runs.csv --report",
+        "calibrate site.toml runs.csv --output new.json --report",
+        "inspect lorry.csv --plot",
+    ],
+)
+def test_a_page_never_overwrites_a_recording_and_needs_its_folder(folder, command):
+    before = (folder / "lorry.csv").read_bytes()
+    assert "ends in .html" in spanwise(*command.split(), "lorry.csv", cwd=folder, status=2).stderr
+    assert (folder / "lorry.csv").read_bytes() == before
+    assert "no folder absent" in spanwise(*command.split(), "absent/r.html", cwd=folder, status=2).stderr
+
+
+def test_the_highest_dafs_of_several_files_name_their_file(folder):
+    (folder / "other.csv").write_bytes((folder / "lorry.csv").read_bytes())
+    done = spanwise("analyze", "site.toml", "lorry.csv", "other.csv", "--calibration", "cal.json", cwd=folder)
+    highest = done.stdout.partition("The highest DAFs")[2]
+    assert "lorry.csv" in highest and "other.csv" in highest
+
+
+def test_files_of_one_name_are_told_apart_by_their_folders(folder):
+    (folder / "tuesday").mkdir()
+    (folder / "tuesday/lorry.csv").write_bytes((folder / "lorry.csv").read_bytes())
+    files = ["lorry.csv", "tuesday/lorry.csv"]
+    done = spanwise("analyze", "site.toml", *files, "--calibration", "cal.json", "--json", cwd=folder)
+    assert [vehicle["source"] for vehicle in json.loads(done.stdout)["vehicles"]] == files
 
 
 def test_the_library_gives_each_file_its_own_stream(folder):

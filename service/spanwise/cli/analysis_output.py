@@ -1,7 +1,6 @@
 """An analysis as JSON and as tables."""
 
 from dataclasses import asdict
-from pathlib import Path
 
 from spanwise.cli.output import print_table
 from spanwise.offline.analysis import Analysis
@@ -42,10 +41,7 @@ def print_analysis(site: Site, analysis: Analysis) -> None:
         print_table(
             "Load that could not be weighed",
             ["File", "From s", "To s", "Flags"],
-            (
-                [Path(e.source).name, f"{e.start_s:.1f}", f"{e.end_s:.1f}", " ".join(e.flags)]
-                for e in analysis.unweighed
-            ),
+            ([e.source, f"{e.start_s:.1f}", f"{e.end_s:.1f}", " ".join(e.flags)] for e in analysis.unweighed),
         )
     if analysis.summary.count:
         _print_summary(analysis)
@@ -59,14 +55,14 @@ def _print_vehicles(site: Site, analysis: Analysis) -> None:
         ["File"] * several
         + ["Entry s", "Lane", "km/h", "Axles", "Loads t", "Gross t", "DAF", "Model", "Notes"],
         (
-            [Path(source).name] * several
+            [source] * several
             + [
                 f"{vehicle.entry_s:.2f}",
                 str(vehicle.lane),
                 f"{vehicle.speed_kmh:.0f}",
                 "-".join(map(str, vehicle.axle_groups)),
                 " ".join(f"{load_t:.1f}" for load_t in vehicle.axle_loads_t),
-                f"{vehicle.gvw_t:.1f} ± {vehicle.gvw_uncertainty_t:.1f}",
+                f"{vehicle.gvw_t:.1f} ± {max(vehicle.gvw_uncertainty_t, 0.1):.1f}",
                 number(vehicle.daf, 2),
                 number(vehicle.daf_model, 2),
                 " ".join([*vehicle.flags, *["overloaded"] * any(o.certain for o in vehicle.overloads)]),
@@ -77,7 +73,7 @@ def _print_vehicles(site: Site, analysis: Analysis) -> None:
 
 
 def _print_summary(analysis: Analysis) -> None:
-    summary = analysis.summary
+    summary, several = analysis.summary, len(set(analysis.sources)) > 1
     cutoffs = ", ".join(f"lane {lane}: {cutoff_hz:.2f}" for lane, cutoff_hz in analysis.cutoff_hz.items())
     print_table(
         "Two-pass DAF of the selected lorries",
@@ -87,9 +83,10 @@ def _print_summary(analysis: Analysis) -> None:
     print_table(
         f"The highest DAFs: mean {number(summary.highest_mean_daf, 2)} "
         f"at {number(summary.highest_mean_gvw_t, 1)} t",
-        ["Entry s", "DAF", "Gross t", "Gross × DAF t"],
+        ["File"] * several + ["Entry s", "DAF", "Gross t", "Gross × DAF t"],
         (
-            [
+            [analysis.sources[e.index]] * several
+            + [
                 f"{analysis.vehicles[e.index].entry_s:.2f}",
                 f"{e.daf:.3f}",
                 f"{e.gvw_t:.1f}",

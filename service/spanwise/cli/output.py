@@ -4,11 +4,29 @@ import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from spanwise.errors import InputError
+
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
+
+
+def check_page_path(path: Path | None) -> Path | None:
+    """An option's callback: refuses before the work, and keeps a slip from overwriting a recording."""
+    if path and path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{path}: this will be a web page; give it a name that ends in .html")
+    if path and not path.parent.is_dir():
+        raise InputError(f"{path}: there is no folder {path.parent}; make it, or choose another place")
+    return path
+
+
+ReportOption = Annotated[
+    Path | None,
+    typer.Option(metavar="OUT.html", callback=check_page_path, help="Write a printable report with plots."),
+]
 
 
 def print_json(document: object) -> None:

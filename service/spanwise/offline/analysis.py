@@ -137,8 +137,9 @@ def _daf_warnings(
     frequency_hz = calibration.mode.frequency_hz if calibration.mode else None
     warnings = two_pass.premise_warnings(cutoffs_hz, speed_kmh, calibration.span_m, frequency_hz)
     if len(selected) < two_pass.PROVISIONAL_AFTER:
+        lorries = "one lorry" if len(selected) == 1 else f"{len(selected)} lorries"
         warnings.append(
-            f"the cut-off rests on {len(selected)} lorries; it needs {two_pass.PROVISIONAL_AFTER} to be "
+            f"the cut-off rests on {lorries}; it needs {two_pass.PROVISIONAL_AFTER} to be "
             f"within about 5 % and {two_pass.SETTLED_AFTER} to settle"
         )
     return warnings

@@ -66,7 +66,7 @@ def _lorries(
         ((run.name, run.event) for run in read_runs(site, files[0], options, lambda _: None, []))
         if calibration.runs
         else (
-            (f"{Path(r.source).name}, {e.start_s:.0f} s", e)
+            (f"{r.source}, {e.start_s:.0f} s", e)
             for r, e in read_events(site, files, options, lambda _: None, [])
         )
     )

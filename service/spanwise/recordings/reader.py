@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack
 from datetime import datetime, timedelta
@@ -29,7 +30,7 @@ class Recording:
     Attributes
     ----------
     source
-        Name of the first file.
+        Name of the first file, or its path if another stream's file has that name.
     start_s
         The first row's time on the file's clock: as written if that is a number, and 0 for a timestamp.
     """
@@ -204,5 +205,9 @@ def open_recording(
 
 def open_streams(paths: Sequence[Path], site: Site, options: ReadOptions = AUTOMATIC) -> Iterator[Recording]:
     """A stream for each file, or one for all if `options.join` is set."""
+    names = Counter(path.name for path in set(paths))
     for group in [paths] if options.join else [[path] for path in paths]:
-        yield open_recording(group, site, options)
+        recording = open_recording(group, site, options)
+        if not options.join and names[group[0].name] > 1:
+            recording.source = group[0].as_posix()  # The name alone would not tell the files apart.
+        yield recording

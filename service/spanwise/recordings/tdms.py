@@ -56,7 +56,7 @@ class TdmsTable:
         try:
             from nptdms import TdmsFile
         except ImportError:
-            raise InputError(f"{source.path}: TDMS needs npTDMS; run pip install 'spanwise[tdms]'") from None
+            raise InputError(f"{source.path}: TDMS needs npTDMS; run pip install nptdms") from None
         self._path = source.path
         self.notes: list[str] = []
         self.fraction_read = 0.0

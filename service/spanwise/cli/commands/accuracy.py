@@ -48,8 +48,8 @@ def accuracy(
     pairs, missed = pairing.pairs, pairing.missed
     if not pairs:
         raise InputError(
-            f"{static}: none of its lorries is in {results}; check the names of the files, the lanes, "
-            "and that entry times agree within --window"
+            f"{static}: none of its lorries is in {results}; check the order of the arguments, "
+            "the names of the files, the lanes, and that entry times agree within --window"
         )
     speed_errors_kmh = [got.speed_kmh - row.speed_kmh for row, got in pairs if check_speed and row.speed_kmh]
     plan = plan or plan_for([row for row, _ in pairs])

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from spanwise.cli.options import reads_files
-from spanwise.cli.output import JsonFlag, print_json, print_table, progress, warn
+from spanwise.cli.output import JsonFlag, ReportOption, print_json, print_table, progress, warn
 from spanwise.errors import InputError
 from spanwise.recordings.options import ReadOptions
 
@@ -29,9 +29,7 @@ def calibrate_command(
     from_traffic: Annotated[
         bool, typer.Option("--from-traffic", help="Learn from ordinary traffic; needs axle detectors.")
     ] = False,
-    report: Annotated[
-        Path | None, typer.Option(metavar="OUT.html", help="Plot the influence lines and the fits.")
-    ] = None,
+    report: ReportOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Influence lines from known vehicles, or from traffic."""
@@ -44,9 +42,10 @@ def calibrate_command(
     site = load_site(site_file)
     if len(files) > 1 and not from_traffic:
         raise InputError("give one run list, or add --from-traffic to learn from recordings")
-    for written in filter(None, (output, report)):
-        if written.resolve() in {path.resolve() for path in (site_file, *files)}:
-            raise InputError(f"{written}: this would overwrite an input; choose another name")
+    if output.resolve() in {path.resolve() for path in (site_file, *files)}:
+        raise InputError(f"{output}: this would overwrite an input; choose another name")
+    if report and report.resolve() == output.resolve():
+        raise InputError(f"{report}: the report would overwrite the calibration; give each its own name")
     with progress("Calibrating") as advance:
         if from_traffic:
             calibration = calibrate_from_traffic(site, files, options=options, progress=advance)

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from spanwise.cli.options import reads_files
-from spanwise.cli.output import JsonFlag, print_json, progress, warn
+from spanwise.cli.output import JsonFlag, check_page_path, print_json, progress, warn
 from spanwise.errors import InputError
 from spanwise.recordings.options import ReadOptions
 
@@ -22,7 +22,9 @@ def inspect(
     site_file: Annotated[
         Path | None, typer.Option("--site", help="Read it as the other commands would for this site.")
     ] = None,
-    plot: Annotated[Path | None, typer.Option(help="Write the plots to this HTML file.")] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="OUT.html", callback=check_page_path, help="Write the plots.")
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Say what is understood of a recording, and plot it."""
@@ -33,8 +35,6 @@ def inspect(
 
     if len(files) > 1 and not options.join:
         raise InputError("inspect reads one stream; give one file, or --join for consecutive ones")
-    if plot and plot.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{plot}: the plots are a web page; give --plot a name that ends in .html")
     recording = Recording(files, load_site(site_file) if site_file else None, options)
     with progress(f"Reading {recording.source}") as advance:
         found, envelope = survey(recording, advance)

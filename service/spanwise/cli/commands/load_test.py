@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 from spanwise.cli.options import reads_files
-from spanwise.cli.output import JsonFlag, print_json, progress, warn
+from spanwise.cli.output import JsonFlag, ReportOption, print_json, progress, warn
 from spanwise.recordings.options import ReadOptions
 
 _PANEL = "Filters"
@@ -20,9 +20,7 @@ def register(app: typer.Typer) -> None:
         run_list: Annotated[Path, typer.Argument(metavar="RUNS", help="The runs: file, lane and speed_kmh.")],
         options: ReadOptions,
         as_json: JsonFlag = False,
-        report: Annotated[
-            Path | None, typer.Option(metavar="OUT.html", help="Write a printable report.")
-        ] = None,
+        report: ReportOption = None,
         static: Annotated[
             list[str] | None,
             typer.Option(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from spanwise.cli.options import reads_files
-from spanwise.cli.output import JsonFlag, print_json, progress, warn
+from spanwise.cli.output import JsonFlag, ReportOption, print_json, progress, warn
 from spanwise.recordings.options import ReadOptions
 
 if TYPE_CHECKING:
@@ -27,9 +27,7 @@ def register(app: typer.Typer) -> None:
         spectra: Annotated[
             bool, typer.Option("--spectra", help="Add spectra and coherence to the JSON.")
         ] = False,
-        report: Annotated[
-            Path | None, typer.Option(metavar="OUT.html", help="Write a report with plots.")
-        ] = None,
+        report: ReportOption = None,
     ) -> None:
         """Find the bridge's frequencies, damping and mode shapes from ordinary traffic."""
         from spanwise.cli.modes import print_modes, spectra_document
