@@ -75,6 +75,8 @@ def test_sites_and_calibrations_with_their_history(api):
     first = traffic.calibration()
     second = Calibration.from_json(json.dumps(json.loads(first.to_json()) | {"span_m": 11.5}))
     body = {"site": traffic.SITE.model_dump(mode="json"), "calibration": json.loads(first.to_json())}
+    misspelt = json.loads(json.dumps(body["site"]).replace("microstrain", "microstain"))
+    assert "did you mean" in problem(api.post("/api/v1/sites", json={"site": misspelt}), 422)
     assert api.post("/api/v1/sites", json=body).json()["calibration_id"] == first.id
     api.post(f"{SITE}/calibrations", json=json.loads(second.to_json())).raise_for_status()
     assert get(api, SITE)["calibration_id"] == second.id

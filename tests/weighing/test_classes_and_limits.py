@@ -110,3 +110,7 @@ def test_any_vehicle_is_classed_and_more_load_never_makes_it_legal(axles, limits
     assert set(broken(loads_t, spacings_m, limits)) <= set(
         broken([1.2 * t for t in loads_t], spacings_m, limits)
     )
+
+
+def test_the_tandem_behind_two_steer_axles_may_be_driven():
+    assert overloads((6.0, 6.0, 9.3, 9.3), (1.86, 2.92, 1.42), 0.1, "eu") == ()

@@ -35,7 +35,7 @@ def load_site(path: str | Path) -> Site:
     text = _read(path)
     _check_spans(path, text)
     site = _Reader(path, text).settings(Site)
-    _check_units(path, site)
+    check_units(str(path), site)
     return site
 
 
@@ -179,7 +179,8 @@ def _check_spans(path: Path, text: str) -> None:
         )
 
 
-def _check_units(path: Path, site: Site) -> None:
+def check_units(source: str, site: Site) -> None:
+    """Refuse a unit that does not suit its channel. `source` says where the site came from."""
     for channel in site.channels:
         # Anything that feels an axle can be an axle detector.
         kinds = (
@@ -190,5 +191,6 @@ def _check_units(path: Path, site: Site) -> None:
             near = suggestion(channel.unit, allowed) if unit is None else None
             advice = f"did you mean {near!r}?" if near else f"give one of {', '.join(allowed)}"
             raise InputError(
-                f"{path}: channel {channel.id!r}: {channel.unit!r} is not a unit of {channel.kind}; {advice}"
+                f"{source}: channel {channel.id!r}: {channel.unit!r} is not a unit of {channel.kind}; "
+                f"{advice}"
             )

@@ -86,7 +86,7 @@ class Calibration(Settings):
 
     @cached_property
     def id(self) -> str:
-        """A digest of what determines the weights. The same runs give the same id at any time."""
+        """A digest of what determines the weights. The same file gives the same id in every release."""
         content = self.model_dump(
             mode="json", exclude={"made_at", "software_version", "runs", "notes"}, exclude_defaults=True
         )

@@ -70,8 +70,10 @@ def _own_rules(spacings_m: Sequence[float], limits: Limits) -> Iterator[_Rule]:
 
 def _eu_rules(spacings_m: Sequence[float]) -> Iterator[_Rule]:
     yield _Rule("gross", range(len(spacings_m) + 1), _eu_gross_t(axle_groups(spacings_m)))
-    for position, group in enumerate(group_axles(spacings_m, _EU_GROUP_GAP_M)):
-        may_drive = position == 1
+    # Two steer axles can stand too far apart to be a legal tandem; the driven axles still come after both.
+    first_driven = axle_groups(spacings_m)[0]
+    for group in group_axles(spacings_m, _EU_GROUP_GAP_M):
+        may_drive = group[0] == first_driven
         for axle in group:
             yield _Rule("single", range(axle, axle + 1), 11.5 if may_drive else 10.0)
         if len(group) == 2:

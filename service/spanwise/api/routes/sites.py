@@ -7,6 +7,7 @@ from sqlalchemy import Connection
 
 from spanwise.api.context import SITE_PATH, KnownSite, Service
 from spanwise.api.problems import found
+from spanwise.recordings.site_file import check_units
 from spanwise.site import SITE_ID_PATTERN, Settings, Site
 from spanwise.store import schema
 from spanwise.store.queries.calibrations import Calibrations, site_calibrations
@@ -41,6 +42,7 @@ def get_site(service: Service, site: KnownSite) -> SiteStatus:
 @router.post("/api/v1/sites")
 def register_site(service: Service, body: Registration) -> SiteStatus:
     """Register a bridge or change it, as `spanwise site add` does. Without a calibration, its own stays."""
+    check_units("site", body.site)
     with service.database.write() as connection:
         add_site(connection, body.site, body.calibration)
         return _status(connection, body.site.id)
