@@ -57,7 +57,7 @@ class WindowModes:
         self.segments = 0
 
     def add(self, segment: Floats, *, is_last: bool) -> None:
-        """Take thinned signals of shape (samples, signals). A stream's end is searched if nothing rang yet."""
+        """Take thinned signals of shape (samples, signals). The last is searched if nothing rang yet."""
         if not self._groups or len(segment) < SHORTEST_S * self._band.rate_hz:
             return
         spectrum = transform(segment[:, self._groups[0]], self._band.rate_hz)
