@@ -7,7 +7,6 @@ from typer.testing import CliRunner
 from spanwise.cli.main import build_app
 from spanwise.dynamics.modes import ModeFinder, find_modes, first_mode
 from spanwise.errors import InputError
-from spanwise.event import Event
 from spanwise.recordings.reader import open_recording
 from spanwise.recordings.site_file import load_site
 from support.ringing import ambient, decays, site_with
@@ -92,7 +91,7 @@ def test_any_chunking_gives_the_same_modes():
 
 def test_first_mode_of_events():
     def events(values):
-        return [Event(0, RATE_HZ, part, np.ones(3), (0, len(part))) for part in np.split(values[:12_000], 5)]
+        return [(part, RATE_HZ) for part in np.split(values[:12_000], 5)]
 
     assert first_mode(QUARTERS, events(two_modes())) == pytest.approx((3.1, 0.03), rel=0.02)
     assert first_mode(QUARTERS, events(noise(12_000, 3))) is None

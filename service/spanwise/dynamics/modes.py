@@ -12,7 +12,6 @@ from spanwise.dynamics.decays import Pole, free_decays
 from spanwise.dynamics.spectra import Spectra, SpectrumSums, find_resonances
 from spanwise.dynamics.voting import Cluster, vote, weighted_median
 from spanwise.errors import InputError
-from spanwise.event import Event
 from spanwise.signals.filters import fill_gaps
 from spanwise.site import ChannelKind, Site
 from spanwise.units import standard_scale
@@ -198,12 +197,12 @@ def find_modes(site: Site, records: Iterable[Floats], rate_hz: float | None = No
     return finder.result()
 
 
-def first_mode(site: Site, events: Iterable[Event]) -> tuple[float, float] | None:
-    """Frequency and damping ratio of the lowest mode, if it rings freely after enough of these events."""
+def first_mode(site: Site, stretches: Iterable[tuple[Floats, float]]) -> tuple[float, float] | None:
+    """Frequency and damping ratio of the lowest mode, if it rings freely in enough (samples, rate) pairs."""
     finder = ModeFinder(site)
     count = 0
-    for event in events:
-        finder.add([event.values], event.rate_hz)
+    for values, rate_hz in stretches:
+        finder.add([values], rate_hz)
         count += 1
     first = next(iter(finder.result().modes), None)
     if first is None or first.damping_ratio is None or first.decays < min(count / 3, _MIN_DECAYS):

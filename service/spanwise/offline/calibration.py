@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from spanwise.arrays import Floats
 from spanwise.errors import InputError
 from spanwise.event import Event
 from spanwise.offline.analysis import Files, as_paths, read_events
@@ -61,11 +62,11 @@ def _after_reading(progress: Callable[[float], None]) -> Callable[[float], None]
 def _mode(site: Site, paths: Sequence[Path], options: ReadOptions) -> BridgeMode | None:
     """The first mode from the start of the recordings, with the ringing between their events."""
 
-    def stretches() -> Iterator[Event]:
+    def stretches() -> Iterator[tuple[Floats, float]]:
         seconds = 0.0
         for recording in open_streams(paths, site, options):
             for chunk in recording.chunks():
-                yield Event(0, recording.rate_hz, chunk, np.zeros(chunk.shape[1]), (0, len(chunk)))
+                yield chunk, recording.rate_hz
                 seconds += len(chunk) / recording.rate_hz
                 if seconds > MODE_FROM_S:
                     return

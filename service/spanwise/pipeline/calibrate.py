@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from spanwise.arrays import Floats
 from spanwise.dynamics.modes import first_mode
 from spanwise.errors import InputError
 from spanwise.event import Event
@@ -47,7 +48,7 @@ def calibrate(
     runs = [replace(run, event=event) for run, event in zip(runs, events, strict=True) if event]
     if all(run.lane is None for run in runs):
         raise InputError("; ".join([*notes, "no usable run lies within a lane; record and list such runs"]))
-    mode = mode or find_mode(site, [run.event for run in runs])
+    mode = mode or find_mode(site, [(run.event.values, run.event.rate_hz) for run in runs])
     learn = known_runs.learn if detector_pairs(site) else rows.learn
     fewest = len(runs) - len(runs) // RUNS_PER_MISLISTED
     while True:
@@ -90,7 +91,7 @@ def calibrate_from_traffic(
     clean = [event for event in usable if event]
     if not clean:
         raise InputError("the recordings hold no traffic free of faults; record more, and check the sensors")
-    mode = mode or find_mode(site, clean)
+    mode = mode or find_mode(site, [(event.values, event.rate_hz) for event in clean])
     method = learn_from_traffic(site, clean, mode, progress)
     return _calibration(site, method, mode, notes).model_copy(update={"reference": site.reference})
 
@@ -172,8 +173,8 @@ def _spoilt_by(site: Site, screened: Screened, broken: Sequence[int]) -> str | N
     return None
 
 
-def find_mode(site: Site, events: Iterable[Event]) -> BridgeMode | None:
-    found = first_mode(site, events)
+def find_mode(site: Site, stretches: Iterable[tuple[Floats, float]]) -> BridgeMode | None:
+    found = first_mode(site, stretches)
     return BridgeMode(frequency_hz=found[0], damping_ratio=found[1]) if found else None
 
 

@@ -1,7 +1,5 @@
 """The demonstration's bridge, and its place in the database."""
 
-from dataclasses import replace
-
 from sqlalchemy import func, select
 
 from spanwise.errors import InputError
@@ -59,7 +57,7 @@ def _calibrate(bridge: Bridge) -> Calibration:
     for number, run in enumerate(calibration_runs(bridge, repeats=RUNS_PER_LORRY_AND_LANE), 1):
         values = record(bridge, [run], seed=number).values
         (event,) = find_events(site, site.sample_rate_hz, [values])
-        recordings.append(replace(event, values=values))
+        recordings.append((values, site.sample_rate_hz))
         lorry = run.vehicle
         runs.append(KnownRun(f"run {number}", event, run.lane, lorry.axle_loads_t, lorry.axle_spacings_m))
     # The ringing goes on after an event ends, so the mode comes from the whole recordings.
