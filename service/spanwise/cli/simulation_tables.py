@@ -16,6 +16,9 @@ CHANNELS_SHOWN = 6
 
 
 def print_simulation(folder: Path, bridge: Bridge, truth: Truth, load_test: bool) -> None:
+    if bridge.plate:
+        lowest = ", ".join(number(hz, 2) for hz in truth.frequencies_hz[:LOWEST_MODES_SHOWN])
+        print(f"The deck rings at {lowest} Hz. The table is for a line beam of the same section.")
     _print_modes(truth.modal_study)
     if load_test:
         _print_runs(truth)

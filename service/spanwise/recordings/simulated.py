@@ -65,7 +65,8 @@ def write_simulation(
     total_s = sum(durations_s.values())
     if total_s > LONGEST_S:
         raise InputError("this would record for more than a week; ask for fewer lorries or denser traffic")
-    study = study_modes(bridge, max(runs, key=lambda run: run.speed_kmh))
+    calibrated = bridge.without_history()
+    study = study_modes(calibrated, max(runs, key=lambda run: run.speed_kmh))
     _claim(folder, list(scenes))
     _write_settings(folder, bridge)
 
@@ -73,7 +74,10 @@ def write_simulation(
 
     def samples(number: int, name: str) -> Iterator[Floats]:
         done_s = sum(list(durations_s.values())[:number])
-        for piece in Recorder(bridge, scenes[name], seed * len(scenes) + number).chunks(durations_s[name]):
+        recorder = Recorder(
+            bridge if name == TRAFFIC else calibrated, scenes[name], seed * len(scenes) + number
+        )
+        for piece in recorder.chunks(durations_s[name]):
             seen[name].extend(piece.vehicles)
             done_s += len(piece.values) / bridge.site.sample_rate_hz
             progress(done_s / total_s)
@@ -109,7 +113,9 @@ def _write_settings(folder: Path, bridge: Bridge) -> None:
     # A site file that the user edited in place keeps its comments.
     if not _holds_site(folder / SITE, bridge):
         write_settings(folder / SITE, bridge.site)
-    structure = completed(bridge.scenario.structure, bridge.section)
+    structure = bridge.scenario.structure
+    if bridge.plate is None:
+        structure = completed(structure, bridge.section)
     write_settings(
         folder / SCENARIO, bridge.scenario.model_copy(update={"structure": structure}), defaults=True
     )

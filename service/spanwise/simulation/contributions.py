@@ -55,11 +55,12 @@ class ModalStudy:
 
 
 def study_modes(bridge: Bridge, crossing: Crossing) -> ModalStudy:
+    """A deck is studied as the line beam of the same section, under the axle forces found on the deck."""
     beam = bridge.section.beam
     modes = beam.modes(STUDIED_MODES)
     passage = bridge.drive(crossing)
     axles_m = bridge.axles_m(crossing, passage.steps)
-    forces_n = passage.forces_during(passage.steps)
+    forces_n = passage.forces_during(passage.steps).reshape(len(axles_m), -1, axles_m.shape[1]).sum(axis=1)
     modal_forces = sum(forces_n[:, [axle]] * modes.shapes(x_m) for axle, x_m in enumerate(axles_m.T))
     coordinates = _coordinates(bridge, modes, np.asarray(modal_forces))
 

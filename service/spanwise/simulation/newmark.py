@@ -14,6 +14,8 @@ from spanwise.arrays import Floats
 from spanwise.simulation.vehicles import Suspension
 
 STEPS_AT_ONCE = 1024
+# A lorry leaves a state of about 1 to 1000, so this is lost in a recording's rounding.
+STILL = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +65,9 @@ class ModalResponse:
                     taps, feedback, forces[:, mode], zi=self._state[mode, output]
                 )
         return response[0], response[1]
+
+    def is_still(self) -> bool:
+        return bool(np.abs(self._state).max() < STILL)
 
 
 def couple(

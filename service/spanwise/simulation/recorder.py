@@ -5,17 +5,19 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.signal import butter, sosfilt
 
 from spanwise.arrays import Floats
 from spanwise.errors import InputError
 from spanwise.results import LORRY_MIN_T
-from spanwise.simulation.bridge import Bridge, Passage
+from spanwise.simulation.bridge import Bridge, Condition, Passage
 from spanwise.simulation.crossing import Crossing
 from spanwise.simulation.newmark import ModalResponse
 from spanwise.simulation.truth import TrueVehicle, Witness, lane_gauges
 
 TAIL_S = 4.0
 CHUNK_S = 10.0
+LOW_PASS_ORDER = 4  # As in most loggers' amplifiers.
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +44,10 @@ class Recorder:
         self._next = next(self._crossings, None)
         self._on_bridge: list[Witness] = []
         self._gauges = {lane: lane_gauges(bridge, lane) for lane in bridge.site.lane_ids}
-        self._modes = ModalResponse(bridge.oscillators)
+        self._ringing: dict[Condition, ModalResponse] = {}
+        cut_off_hz = bridge.scenario.sensors.low_pass_hz
+        self._low_pass = cut_off_hz and butter(LOW_PASS_ORDER, cut_off_hz, fs=1 / bridge.step_s, output="sos")
+        self._low_pass_state = np.zeros((LOW_PASS_ORDER // 2, 2, len(bridge.site.channels)))
         self._rng = np.random.default_rng(seed)
         self._step = 0
 
@@ -59,6 +64,8 @@ class Recorder:
         left = [witness.report() for witness in self._on_bridge if witness.passage.steps.stop <= steps.stop]
         self._on_bridge = [witness for witness in self._on_bridge if witness.passage.steps.stop > steps.stop]
         self._step = steps.stop
+        if self._low_pass is not None:
+            total, self._low_pass_state = sosfilt(self._low_pass, total, axis=0, zi=self._low_pass_state)
         sampled = slice(None, None, bridge.steps_per_sample)
         times_s = np.arange(steps.start, steps.stop)[sampled] * bridge.step_s
         values = bridge.instruments.read(times_s, total[sampled], self._rng)
@@ -73,7 +80,7 @@ class Recorder:
 
     def _admit(self, steps: range) -> None:
         bridge = self._bridge
-        while self._next is not None and self._next.entry_s < steps.stop * bridge.step_s:
+        while self._next is not None and self._next.entry_s < steps.stop * bridge.step_s + bridge.lead_s:
             crossing, self._next = self._next, next(self._crossings, None)
             if crossing.entry_s < 0 or (self._next is not None and self._next.entry_s < crossing.entry_s):
                 raise InputError("crossings must come in order of entry_s, from 0 on; sort them")
@@ -83,24 +90,32 @@ class Recorder:
                     other.shares_bridge |= crossing.vehicle.gvw_t >= LORRY_MIN_T
                     witness.shares_bridge |= other.passage.crossing.vehicle.gvw_t >= LORRY_MIN_T
             self._on_bridge.append(witness)
+            condition = witness.passage.condition
+            if condition not in self._ringing:
+                self._ringing[condition] = ModalResponse(condition.oscillators)
 
     def _respond(self, steps: range) -> tuple[Floats, Floats]:
         """The true total and static response at every step."""
         bridge = self._bridge
         total, static = np.zeros((2, len(steps), len(bridge.site.channels)))
-        modal_forces = np.zeros((len(steps), len(bridge.modes.frequencies_hz)))
-        for witness in self._on_bridge:
-            crossing = witness.passage.crossing
-            during, own = _overlap(witness.passage, steps)
-            axles_m = bridge.axles_m(crossing, during)
-            forces_n = witness.passage.forces_during(during)[:, None, :]
-            lines = bridge.layout.influence(axles_m, bridge.lane_y_m(crossing.lane) + crossing.offset_m)
-            static[own] += crossing.vehicle.weights_n @ lines
-            total[own] += (forces_n @ lines)[:, 0]
-            modal_forces[own] += (forces_n @ bridge.modes.shapes(axles_m))[:, 0]
-        displacements, accelerations = self._modes.advance(modal_forces)
-        beyond_static = displacements - modal_forces / bridge.oscillators.stiffness
-        return total + bridge.layout.vibration(beyond_static, accelerations), static
+        # Each vehicle rings the bridge as it found it, so no filter changes in the middle of a swing.
+        for condition, modes in list(self._ringing.items()):
+            layout, oscillators = condition.layout, condition.oscillators
+            modal_forces = np.zeros((len(steps), len(oscillators.mass)))
+            passages = [each.passage for each in self._on_bridge if each.passage.condition is condition]
+            for passage in passages:
+                during, own = _overlap(passage, steps)
+                wheels = bridge.wheels(passage.crossing, bridge.travelled_m(passage.crossing, during))
+                forces_n = passage.forces_during(during)[:, None, :]
+                lines = layout.influence(wheels) / condition.stiffness_ratio
+                static[own] += passage.weights_n @ lines
+                total[own] += (forces_n @ lines)[:, 0]
+                modal_forces[own] += (forces_n @ layout.shapes(wheels))[:, 0]
+            displacements, accelerations = modes.advance(modal_forces)
+            total += layout.vibration(displacements - modal_forces / oscillators.stiffness, accelerations)
+            if not passages and modes.is_still():
+                del self._ringing[condition]
+        return total, static
 
 
 def _overlap(passage: Passage, steps: range) -> tuple[range, slice]:

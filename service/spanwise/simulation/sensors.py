@@ -8,8 +8,10 @@ import numpy as np
 from spanwise.arrays import Floats
 from spanwise.errors import InputError
 from spanwise.simulation.beam import Modes
-from spanwise.simulation.scenario import Sensors
+from spanwise.simulation.history import MEAN_TEMPERATURE_C, fault_error, temperature_c
+from spanwise.simulation.scenario import History, Sensors
 from spanwise.simulation.section import Section
+from spanwise.simulation.wheels import Wheels
 from spanwise.site import Channel, ChannelKind, Site
 from spanwise.units import GRAVITY_M_S2, standard_scale
 
@@ -23,9 +25,6 @@ ERROR_SCALE: dict[ChannelKind, float] = {
 }
 DRIFT_PERIODS_S = (3600.0, 14_400.0)
 DETECTOR_REACH_M = 1.6
-MEAN_TEMPERATURE_C = 12.0
-DAILY_SWING_C = 5.0
-DAY_S = 86_400.0
 
 
 class Layout:
@@ -36,6 +35,7 @@ class Layout:
     """
 
     def __init__(self, site: Site, section: Section, modes: Modes, sensors: Sensors) -> None:
+        self.modes = modes
         self._section, self._sensors = section, sensors
         self._x_m = np.array([channel.x_m or 0.0 for channel in site.channels])
         self._y_m = np.array(section.channels_y_m)
@@ -52,8 +52,9 @@ class Layout:
         self._per_displacement = curvatures * self._per_curvature + shapes * self._per_deflection
         self._per_acceleration = -shapes * of_kind("acceleration")
 
-    def influence(self, axles_m: Floats, vehicle_y_m: float) -> Floats:
-        """Static response to 1 N at each place along the bridge: shape (*axles_m.shape, channels)."""
+    def influence(self, wheels: Wheels) -> Floats:
+        """Static response to 1 N on each axle: shape (steps, axles, channels)."""
+        axles_m, vehicle_y_m = wheels.x_m, float(wheels.y_m)
         beam = self._section.beam
         sharing = self._section.sharing(vehicle_y_m)
         moments = beam.moment_lines(self._sections_m, axles_m)[..., self._section_of]
@@ -63,6 +64,10 @@ class Layout:
             lines += deflections * (sharing * self._per_deflection)
         lines[..., self._detectors] += self._wheel_peaks(axles_m, vehicle_y_m)
         return lines
+
+    def shapes(self, wheels: Wheels) -> Floats:
+        """The modes under each axle: shape (steps, axles, modes)."""
+        return self.modes.shapes(wheels.x_m)
 
     def vibration(self, displacements: Floats, accelerations: Floats) -> Floats:
         """Response to the modes' displacements beyond their static ones, and to their accelerations."""
@@ -91,9 +96,10 @@ def _unit_scale(channel: Channel) -> tuple[float, float]:
 class Instruments:
     """Each channel's own gain, zero, drift and hum, which stay the same from recording to recording."""
 
-    def __init__(self, site: Site, sensors: Sensors, rng: np.random.Generator) -> None:
+    def __init__(self, site: Site, sensors: Sensors, history: History, rng: np.random.Generator) -> None:
         count = len(site.channels)
-        self._sensors = sensors
+        self._sensors, self._history = sensors, history
+        self._columns = {channel.id: column for column, channel in enumerate(site.channels)}
         self._thermometers = site.columns("temperature")
         self._scale = np.array([ERROR_SCALE[channel.kind] for channel in site.channels])
         # Only bonded gauges have an unknown gain and a zero that wanders far; the rest come calibrated.
@@ -106,6 +112,7 @@ class Instruments:
         self._drift_hz = 1 / rng.uniform(*DRIFT_PERIODS_S, count)
         self._drift_phases, self._hum_phases = rng.uniform(0, 2 * np.pi, (2, count))
         self._hum = bonded * sensors.hum
+        self._zeros_per_c = bonded * sensors.zero_sd_per_c * rng.standard_normal(count)
         self._unit_factors, self._unit_offsets = np.array(
             [_unit_scale(channel) for channel in site.channels]
         ).T
@@ -120,6 +127,15 @@ class Instruments:
         values = self._gains * response + self._zeros
         values += self._drift * np.sin(turns * self._drift_hz + self._drift_phases)
         values += self._hum * np.sin(turns * self._sensors.hum_hz + self._hum_phases)
-        values += self._scale * self._sensors.noise_sd * rng.standard_normal(response.shape)
-        values[:, self._thermometers] += MEAN_TEMPERATURE_C + DAILY_SWING_C * np.sin(turns / DAY_S)
+        chance = rng.standard_normal(response.shape)
+        values += self._scale * self._sensors.noise_sd * chance
+        temperatures_c = temperature_c(self._history, times_s)[:, None]
+        values += self._zeros_per_c * (temperatures_c - MEAN_TEMPERATURE_C)
+        values[:, self._thermometers] += temperatures_c
+        for fault in self._history.faults:
+            column = self._columns[fault.channel]
+            scale = self._scale[column]
+            signal = self._gains[column] * response[:, column] / scale
+            unrest = (values[:, column] - self._zeros[column]) / scale
+            values[:, column] += scale * fault_error(fault, times_s, signal, unrest, chance[:, column])
         return np.asarray((values - self._unit_offsets) / self._unit_factors)

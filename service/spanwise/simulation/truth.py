@@ -6,10 +6,16 @@ import numpy as np
 
 from spanwise.arrays import Floats
 from spanwise.simulation.bridge import Bridge, Passage
-from spanwise.simulation.crossing import KMH_PER_M_S
+from spanwise.simulation.crossing import KMH_PER_M_S, Crossing
+from spanwise.simulation.vehicles import RoadVehicle
 
 COMFORT_LIMIT_M_S2 = 0.315  # Zacchei 2022, figure 13.
 LANE_GAUGES = 2
+# On a deck two gauges may be little more than one wheel's peak, so all that reach this much are summed.
+LANE_GAUGE_SHARE = 0.7
+# A weigher may misplace a vehicle by a few metres, which at a crawl is a long time.
+ENTRY_SLACK_M = 3.0
+LEAST_ENTRY_SLACK_S = 0.25
 # Below this, in microstrain or mm, a channel lies on a support and has no static peak to divide by.
 UNLOADED = 1e-6
 
@@ -20,13 +26,17 @@ class TrueVehicle:
 
     Attributes
     ----------
+    entry_slack_s
+        How far a measured `entry_s` may be out and still be this vehicle's.
+    offset_m, sideways_m
+        Its distance from the middle of its lane at entry, and how far it then moves across the bridge.
     speed_kmh
         The mean from entry to exit.
     shares_bridge
         Whether a lorry, other than itself, was on the bridge at some moment of its crossing.
     daf
         Peak total over peak static response, of either sign, while it is on the bridge, on the sum of the
-        two strain gauges that its lane loads most. None without strain gauges.
+        strain gauges that its lane loads most. None without strain gauges.
     channel_daf
         The same for each strain and deflection channel.
     body_acceleration_m_s2, comfortable
@@ -48,13 +58,22 @@ class TrueVehicle:
     channel_daf: dict[str, float]
     body_acceleration_m_s2: float | None
     comfortable: bool | None
+    type: str
+    entry_slack_s: float
+    sideways_m: float
 
 
 def lane_gauges(bridge: Bridge, lane: int) -> list[int]:
     """Columns of the strain gauges that a load in this lane strains most."""
-    lines = bridge.layout.influence(np.linspace(0, bridge.site.length_m, 201), bridge.lane_y_m(lane))
-    peaks = np.abs(lines).max(axis=0)
-    return sorted(bridge.site.columns("strain"), key=lambda column: -peaks[column])[:LANE_GAUGES]
+    axle = Crossing(RoadVehicle((1.0,), (), tyres=("dual",)), lane)
+    wheels = bridge.wheels(axle, np.linspace(0, bridge.site.length_m, 201))
+    peaks = np.abs(bridge.layout.influence(wheels).sum(axis=1)).max(axis=0)
+    ranked = sorted(bridge.site.columns("strain"), key=lambda column: -peaks[column])
+    if bridge.plate is None:
+        return ranked[:LANE_GAUGES]
+    channels = bridge.site.channels
+    row = [column for column in ranked if channels[column].x_m == channels[ranked[0]].x_m]
+    return [column for column in row if peaks[column] >= LANE_GAUGE_SHARE * peaks[ranked[0]]]
 
 
 class Witness:
@@ -98,4 +117,7 @@ class Witness:
             },
             body_acceleration_m_s2=peak_m_s2,
             comfortable=None if peak_m_s2 is None else peak_m_s2 <= COMFORT_LIMIT_M_S2,
+            type=vehicle.type,
+            entry_slack_s=max(LEAST_ENTRY_SLACK_S, crossing.reaches_s(ENTRY_SLACK_M) - crossing.entry_s),
+            sideways_m=float(crossing.offsets_m(np.array(self._site.length_m))) - crossing.offset_m,
         )

@@ -29,6 +29,10 @@ Spans = Annotated[
     list[float] | None,
     typer.Option("--span", help="A span of the example site in m; repeat for more.", show_default="15"),
 ]
+Deck = Annotated[
+    Literal["beam", "slab", "girders"] | None,
+    typer.Option(help="A line beam, or a deck in two dimensions with real traffic.", show_default="beam"),
+]
 ScenarioFile = Annotated[
     Path | None,
     typer.Option("--scenario", help="Structure, road, sensors and traffic; edit the one that is written."),
@@ -70,6 +74,7 @@ def simulate(
     site_file: SiteFile = None,
     layout: Layout = None,
     spans_m: Spans = None,
+    deck: Deck = None,
     scenario_file: ScenarioFile = None,
     road: Road = None,
     obstacle: Obstacle = None,
@@ -90,7 +95,7 @@ def simulate(
     from spanwise.simulation.traffic import mixed_traffic
 
     site = _site(site_file, layout, spans_m)
-    scenario = _scenario(scenario_file, road, obstacle, model)
+    scenario = _scenario(scenario_file, deck, road, obstacle, model)
     try:
         bridge = Bridge(site, scenario, seed)
     except InputError as error:
@@ -121,22 +126,23 @@ def _site(file: Path | None, layout: "ExampleLayout | None", spans_m: list[float
 
 
 def _scenario(
-    file: Path | None, road: str | None, obstacle_x_m: float | None, model: str | None
+    file: Path | None, deck: str | None, road: str | None, obstacle_x_m: float | None, model: str | None
 ) -> "Scenario":
     """The options override the file."""
     from spanwise.recordings.site_file import load_settings
     from spanwise.simulation.scenario import Scenario
 
-    table = (load_settings(file, Scenario) if file else Scenario()).model_dump()
+    table = (load_settings(file, Scenario) if file else Scenario()).model_dump(exclude_unset=True)
     if obstacle_x_m is not None and not math.isfinite(obstacle_x_m):
         raise InputError("--obstacle needs a position along the bridge, in m")
     for part, key, value in (
+        ("structure", "deck", deck),
         ("surface", "road_class", road),
         ("surface", "obstacle_x_m", obstacle_x_m),
         ("traffic", "model", model),
     ):
         if value is not None:
-            table[part][key] = value
+            table.setdefault(part, {})[key] = value
     return Scenario.model_validate(table)
 
 
