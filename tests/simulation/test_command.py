@@ -102,6 +102,25 @@ def test_the_written_scenario_gives_the_same_simulation_again(spanwise):
     assert shaking[0] > 3 * shaking[2]
 
 
+@pytest.mark.parametrize("deck", ["slab", "girders"])
+def test_a_decks_scenario_repeats_it_and_its_history_spares_the_runs(spanwise, tmp_path, deck):
+    (tmp_path / "mill.toml").write_text(OWN_SITE, encoding="utf-8")
+    (tmp_path / "winter.toml").write_text("structure.skew_deg = 20\nhistory.temperatures_c = [[0, -5]]\n")
+    common = ("--site", "mill.toml", *SMALL)
+    status, output, _ = spanwise("simulate", "a", *common, "--deck", deck, "--scenario", "winter.toml")
+    assert status == 0
+    assert "The deck rings at" in output
+    spanwise("simulate", "b", *common, "--scenario", "a/scenario.toml")
+    site = load_site(tmp_path / "mill.toml")
+    first, again, run = (
+        open_recording(tmp_path / name, site).read()
+        for name in ("a/traffic.csv.gz", "b/traffic.csv.gz", "a/runs/01.csv.gz")
+    )
+    np.testing.assert_allclose(again, first, atol=1e-3)
+    assert (first[:, 1].mean(), run[:, 1].mean()) == pytest.approx((-5, 12), abs=0.5)
+    assert [run.speed_kmh for run in read_run_list(tmp_path / "a/runs.csv")] == [88, 88, 10, 10]
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -116,10 +135,12 @@ def test_the_written_scenario_gives_the_same_simulation_again(spanwise):
         (("--site", "mill.toml", "--span", 20), "leave them out"),
         (("--site", "absent.toml"), "absent.toml"),
         (("--scenario", "misspelt.toml"), "damping_ratio"),
+        (("--scenario", "skew.toml"), "add --deck slab or girders"),
     ],
 )
 def test_bad_input_is_explained_and_writes_nothing(spanwise, tmp_path, arguments, message):
     (tmp_path / "misspelt.toml").write_text("[structure]\ndamping_ration = 0.02\n")
+    (tmp_path / "skew.toml").write_text("[structure]\nskew_deg = 20\n")
     status, _, printed = spanwise("simulate", *arguments)
     assert status == 2
     assert message in printed

@@ -5,6 +5,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 from spanwise.simulation.beam import Beam
 from spanwise.simulation.plate import Plate, PlateSolver, Webs
@@ -53,8 +54,6 @@ def test_restrained_ends_make_a_clamped_beam():
 
 def test_a_square_plate_with_two_free_edges_has_levys_frequencies():
     """The roots of the exact frequency equation, for waves even and odd across the plate."""
-    from scipy.optimize import brentq
-
     ratio, wave = 0.3, np.pi / 10
     plate = Plate((10.0,), (-5.0, 5.0), 0.3, E, 7500.0, poisson_ratio=ratio)
     speed = np.sqrt(E * 0.3**3 / (12 * (1 - ratio**2)) / 750)

@@ -109,6 +109,7 @@ class Bridge:
         steps_hz = max(SLOWEST_STEPS_HZ, self.modes.frequencies_hz[-1] / PASS_BAND)
         self.steps_per_sample = math.ceil(steps_hz / site.sample_rate_hz)
         self.step_s = 1 / (site.sample_rate_hz * self.steps_per_sample)
+        self._sides = 1 if self.plate is None else 2
         self.lead_s = LONGEST_LEAD_S if structure.skew_deg else 0.0
         self._conditions: dict[tuple[bool, float], Condition] = {}
 
@@ -152,6 +153,11 @@ class Bridge:
         slope, middles_y_m = self.plate.skew_slope, lane_y_m + crossing.offsets_m(way_m)
         return paired_wheels(crossing.vehicle.fitted_tyres, axles_m + slope * entry_y_m, middles_y_m, slope)
 
+    def can_couple(self, crossing: Crossing) -> bool:
+        """Whether the crossing is short enough to solve in one piece."""
+        wheels = self._sides * len(crossing.vehicle.axle_loads_t)
+        return len(self._steps(crossing)) * wheels * len(self.modes.frequencies_hz) <= MOST_COUPLED_VALUES
+
     def drive(self, crossing: Crossing) -> Passage:
         """Solve the vehicle together with the bridge, as though it had the bridge to itself."""
         if crossing.lane not in self.site.lane_ids:
@@ -162,11 +168,10 @@ class Bridge:
             raise InputError("a vehicle cannot move across a beam; simulate a deck, or drop later_offsets")
         vehicle, condition = crossing.vehicle, self.condition_at(crossing.entry_s)
         exit_s, steps = crossing.exit_s(self.site.length_m), self._steps(crossing)
-        sides = 1 if self.plate is None else 2
-        weights_n = np.tile(vehicle.weights_n / sides, sides)
+        weights_n = self._per_wheel(vehicle.weights_n)
         if vehicle.model == "forces":
             return Passage(crossing, exit_s, steps, condition, weights_n, None, None)
-        if len(steps) * len(weights_n) * len(self.modes.frequencies_hz) > MOST_COUPLED_VALUES:
+        if not self.can_couple(crossing):
             raise InputError(
                 f"a crossing of {exit_s - crossing.entry_s:.0f} s is too long to couple at this sample rate; "
                 "raise its speed, or use the vehicle model 'forces'"
@@ -184,9 +189,12 @@ class Bridge:
         forces_n = forces_n[approach:]
         if self.plate and vehicle.model == "lorry":
             braking_m_s2 = crossing.braking_m_s2(np.arange(steps.start, steps.stop) * self.step_s)
-            shift_n = np.outer(braking_m_s2, np.tile(braking_shift_n(vehicle) / sides, sides))
+            shift_n = np.outer(braking_m_s2, self._per_wheel(braking_shift_n(vehicle)))
             forces_n = np.maximum(forces_n + shift_n, 0)
         return Passage(crossing, exit_s, steps, condition, weights_n, forces_n, body_m_s2[approach:])
+
+    def _per_wheel(self, per_axle_n: Floats) -> Floats:
+        return np.tile(per_axle_n / self._sides, self._sides)
 
     def _x_m(self, crossing: Crossing, way_m: Floats) -> Floats:
         return way_m if self.site.is_forward(crossing.lane) else self.site.length_m - way_m
@@ -216,7 +224,7 @@ class Bridge:
         if surface.obstacle_x_m is not None and crossing.meets_obstacle:
             # It is laid square to the lane, whatever the skew.
             bump_m = obstacle_m(self.axles_m(crossing, steps) - surface.obstacle_x_m)
-            road_m += np.tile(bump_m, road_m.shape[1] // bump_m.shape[1])
+            road_m += np.tile(bump_m, self._sides)
         return road_m
 
 

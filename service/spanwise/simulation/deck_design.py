@@ -14,7 +14,7 @@ from spanwise.site import Channel, Site
 
 CONCRETE_KG_M3 = 2500.0
 SURFACING_KG_M3 = 2300.0
-WEB_WIDTH_M = 0.45
+WEB_WIDTH_M = 0.45  # Of an ordinary concrete T-beam.
 WEB_DEPTHS_M = (0.1, 50.0)
 # Gauges closer together than this across the deck cannot each be on a girder.
 CLOSEST_GIRDERS_M = 1.2
@@ -63,7 +63,7 @@ def _slab(plate: Plate, structure: Structure) -> Plate:
         if getattr(structure, key) is not None:
             raise InputError(f"structure.{key} does not apply to a slab; remove it, and set slab_thickness_m")
     if "slab_thickness_m" not in structure.model_fields_set:
-        # A usual slenderness, which also rings near 100/L Hz; longer slabs than this are not built solid.
+        # A usual slenderness, which also rings near 100/L Hz, within what the scenario allows.
         plate = replace(plate, thickness_m=round(float(np.clip(0.05 + max(plate.spans_m) / 18, 0.25, 5)), 2))
     mass_kg_m2 = CONCRETE_KG_M3 * plate.thickness_m + SURFACING_KG_M3 * structure.surfacing_m
     return replace(plate, mass_kg_m=structure.mass_kg_m or plate.width_m * mass_kg_m2)

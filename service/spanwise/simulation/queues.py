@@ -7,7 +7,7 @@ import numpy as np
 from spanwise.simulation.crossing import KMH_PER_M_S, Crossing
 from spanwise.simulation.vehicles import RoadVehicle
 
-# Together these send the wave of stops back along the queue at the 15 to 25 km/h seen on motorways.
+# Together these send the wave of stops back along the queue at about 20 km/h, as on motorways.
 REACTION_S = (1.0, 2.0)
 STANDING_GAP_M = (3.5, 6.5)  # From axle to axle, so it holds both overhangs.
 # One cycle of the queue takes about half a minute, at rates that a laden lorry can follow.

@@ -9,7 +9,7 @@ from scipy.interpolate import BSpline
 from spanwise.arrays import Floats
 
 DEGREE = 3
-# Each interval is a quarter longer than the last; wheel peaks then come within 2 % of the exact series.
+# Each interval is a quarter longer than the last; wheel peaks then come within 1 % of the exact series.
 GROWTH = 0.25
 
 

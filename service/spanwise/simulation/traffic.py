@@ -69,7 +69,7 @@ def _lane_traffic(bridge: Bridge, lane: int, rng: np.random.Generator) -> Iterat
             from_s = max(queue.from_s, end_clear_s, QUIET_START_S)
             vehicles = (_random_vehicle(traffic, rng)[0] for _ in count())
             for crossing in stop_and_go(vehicles, lane, (from_s, from_s + queue.duration_s), length_m, rng):
-                yield _placed(bridge, crossing, rng)
+                yield _within_reach(bridge, _placed(bridge, crossing, rng))
                 arrival_s = start_clear_s = end_clear_s = crossing.exit_s(length_m)
             continue
         vehicle, is_lorry = _random_vehicle(traffic, rng)
@@ -86,6 +86,13 @@ def _lane_traffic(bridge: Bridge, lane: int, rng: np.random.Generator) -> Iterat
             clear_m = headway_s * speed_m_s
             start_clear_s, end_clear_s = crossing.exit_s(clear_m), crossing.exit_s(length_m + clear_m)
         yield crossing
+
+
+def _within_reach(bridge: Bridge, crossing: Crossing) -> Crossing:
+    """A vehicle that queues too long to be coupled hardly bounces, so it can be moving forces."""
+    if bridge.can_couple(crossing):
+        return crossing
+    return replace(crossing, vehicle=replace(crossing.vehicle, model="forces"))
 
 
 def _random_vehicle(traffic: Traffic, rng: np.random.Generator) -> tuple[RoadVehicle, bool]:
