@@ -101,7 +101,7 @@ def test_a_calibration_is_refused_for_a_site_it_was_not_made_for(site, cause):
 
 @pytest.mark.parametrize(
     ("content", "cause"),
-    [("", "not a calibration"), ("{}", "not a calibration"), ('{"format": 2}', "upgrade")],
+    [("", "not a calibration"), ("{}", "not a calibration"), ('{"format": 3}', "upgrade")],
 )
 def test_a_file_that_is_no_calibration_is_refused(tmp_path, content, cause):
     (tmp_path / "cal.json").write_text(content)

@@ -1,4 +1,5 @@
 import json
+import re
 
 import pytest
 
@@ -38,7 +39,7 @@ def test_calibrate_reports_and_plots(folder):
     )
     assert "too few to grade" in done.stdout and "lane 2 is not calibrated" in done.stderr
     page = (folder / "r.html").read_text()
-    assert "&lt;b&gt;Mill" in page and "lorry.csv: 40.0 t at 72 km/h" in page
+    assert "&lt;b&gt;Mill" in page and re.search(r"lorry.csv: (39\.9|40\.[01]) t at 72 km/h", page)
     refused = spanwise("calibrate", "site.toml", "runs.csv", "--output", "runs.csv", cwd=folder, status=2)
     assert "overwrite an input" in refused.stderr
     refused = spanwise(

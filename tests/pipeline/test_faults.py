@@ -48,7 +48,8 @@ def test_the_sound_gauges_weigh_without_the_faulty_one(fault):
         (GAUGES[1:2], "gain", Flag.SENSOR_FAULT),
         (GAUGES, "missing", Flag.MISSING_SAMPLES),
         (SITE.columns("axle_detector")[:1], "dead", Flag.SENSOR_FAULT),
-        (SITE.columns("axle_detector")[:1], "open", Flag.SPEED_UNCERTAIN),
+        (SITE.columns("axle_detector")[:1], "open", Flag.SENSOR_FAULT),
+        (SITE.columns("axle_detector"), "open", Flag.SENSOR_FAULT),
     ],
 )
 def test_what_cannot_be_weighed_around_is_flagged(columns, fault, flag):
@@ -59,16 +60,21 @@ def test_what_cannot_be_weighed_around_is_flagged(columns, fault, flag):
     assert result.vehicles and all(flag in v.flags and not v.selected for v in result.vehicles)
 
 
-@pytest.mark.parametrize(
-    ("columns", "fault", "flag"),
-    [(GAUGES, "reversed", Flag.SENSOR_FAULT), (SITE.columns("axle_detector"), "open", Flag.UNEXPLAINED_LOAD)],
-)
-def test_a_load_that_cannot_be_weighed_at_all_flags_its_event(columns, fault, flag):
+def test_a_load_that_cannot_be_weighed_at_all_flags_its_event():
     values = record([Lorry()])
-    for column in columns:
-        spoil(values, column, fault)
+    for column in GAUGES:
+        spoil(values, column, "reversed")
     (result,) = analyse(values)
-    assert result.vehicles == () and flag in result.flags
+    assert result.vehicles == () and Flag.SENSOR_FAULT in result.flags
+
+
+@pytest.mark.parametrize("fault", ["dead", "open"])
+@pytest.mark.parametrize("station", [0, 1])
+def test_one_detector_and_the_gauges_still_weigh(fault, station):
+    (result,) = analyse(spoil(record([Lorry()]), SITE.columns("axle_detector")[station], fault))
+    (vehicle,) = result.vehicles
+    assert list(result.faults.values()) == ["dead"]
+    assert (vehicle.gvw_t, vehicle.speed_kmh) == pytest.approx((40, 72), rel=0.02)
 
 
 def test_scattered_lost_samples_are_bridged_and_recorded():

@@ -11,8 +11,10 @@ from spanwise import load_calibration
 from spanwise.errors import InputError
 from spanwise.flags import Flag
 from spanwise.pipeline.analyser import Analyser
-from spanwise.weighing.rows import RowModel, RowWeigher, learn
+from spanwise.weighing.learning.known_runs import learn
+from spanwise.weighing.model import DeckModel
 from spanwise.weighing.types import BridgeMode, KnownRun
+from spanwise.weighing.weigher import Weigher
 from support.gauge_rows import (
     BEAM,
     RATE_HZ,
@@ -46,12 +48,12 @@ RUNS = [known(lane, speed_m_s) for lane in (1, 2) for speed_m_s in (8, 14, 21)]
 
 @pytest.fixture(scope="module")
 def learnt():
-    return learn(BEAM, RUNS)
+    return learn(BEAM, RUNS, BridgeMode(frequency_hz=9, damping_ratio=0.03)).model
 
 
 @pytest.fixture(scope="module")
 def weigh(learnt):
-    weigher = RowWeigher(BEAM, learnt[0], BridgeMode(frequency_hz=9, damping_ratio=0.03))
+    weigher = Weigher(BEAM, learnt)
     return lambda values, **options: weigher.weigh(event_of(values, **options), all_sound(BEAM)).weighings
 
 
@@ -65,7 +67,7 @@ def assert_is(weighing, vehicle, lane=1, rel=0.03):
 
 @pytest.mark.parametrize("lane", [1, 2])
 def test_lines_are_the_beams_triangles_though_no_speed_or_time_was_given(learnt, lane):
-    lines = learnt[0].lines
+    lines = learnt.lines
     true = moment_lines(lines.grid_m) * SHARING[lane]
     assert np.abs(lines.arrays[lane] - true).max() < 0.03 * true.max()
 
@@ -73,7 +75,7 @@ def test_lines_are_the_beams_triangles_though_no_speed_or_time_was_given(learnt,
 def test_a_held_out_run_is_weighed_without_itself():
     heavy = replace(RUNS[0], event=event_of(1.1 * crossing(*TIPPER, 8)))
     done = []
-    _, held_out = learn(BEAM, [heavy, RUNS[1], RUNS[3]], progress=done.append)
+    held_out = learn(BEAM, [heavy, RUNS[1], RUNS[3]], progress=done.append).held_out
     assert held_out[0].gvw_t == pytest.approx(1.1 * 24, rel=0.01)
     assert held_out[1].gvw_t == pytest.approx(24 / 1.1, rel=0.01)
     assert held_out[2] is None
@@ -81,7 +83,9 @@ def test_a_held_out_run_is_weighed_without_itself():
 
 
 def test_a_run_listed_in_the_wrong_lane_does_not_spoil_the_lines():
-    model, held_out = learn(BEAM, [*RUNS, replace(known(2, 12), lane=1)])
+    made = learn(BEAM, [*RUNS, replace(known(2, 12), lane=1)])
+    model, held_out = made.model, made.held_out
+    assert "lane 2 at 12" in made.notes[0]
     true = moment_lines(model.lines.grid_m) * SHARING[1]
     assert np.abs(model.lines.arrays[1] - true).max() < 0.03 * true.max()
     assert held_out[-1].lane == 2
@@ -101,9 +105,9 @@ def test_calibration_refuses_what_it_cannot_learn_from():
 
 
 def test_the_model_survives_json_and_checks_its_shapes(learnt):
-    assert RowModel.model_validate_json(learnt[0].model_dump_json()) == learnt[0]
-    with pytest.raises(ValidationError, match="same gauges"):
-        RowModel(**learnt[0].model_dump() | {"scatter": [[1.0]]})
+    assert DeckModel.model_validate_json(learnt.model_dump_json()) == learnt
+    with pytest.raises(ValidationError, match="same lanes, channels and positions"):
+        DeckModel(**learnt.model_dump() | {"crawl": {1: [0.0], 2: [0.0]}})
 
 
 @pytest.mark.parametrize("vehicle", [CAR, RIGID, ARTIC, LOW_LOADER], ids=lambda v: f"{sum(v[0]):g} t")
@@ -180,8 +184,8 @@ def test_traffic_longer_than_a_window_is_weighed_once(weigh):
 def test_astride_is_flagged_until_it_is_calibrated(weigh):
     values = crossing(*ARTIC, 18, 2, ASTRIDE)
     assert all(weighing.flags for weighing in weigh(values))
-    model, _ = learn(BEAM, [RUNS[0], RUNS[3], known(1, 12, ASTRIDE), known(2, 12, ASTRIDE)])
-    (found,) = RowWeigher(BEAM, model, None).weigh(event_of(values), all_sound(BEAM)).weighings
+    model = learn(BEAM, [RUNS[0], RUNS[3], known(1, 12, ASTRIDE), known(2, 12, ASTRIDE)]).model
+    (found,) = Weigher(BEAM, model).weigh(event_of(values), all_sound(BEAM)).weighings
     assert found.astride
     assert_is(found, ARTIC, lane=2)
 
@@ -190,7 +194,7 @@ def test_masked_gauges_are_ignored_and_still_get_their_static_response(learnt):
     values = crossing(*ARTIC, 20)
     spoilt, sound = values.copy(), all_sound(BEAM)
     spoilt[:, [0, 4]], sound[[0, 4]] = 500.0, False
-    weigher = RowWeigher(BEAM, learnt[0], None)
+    weigher = Weigher(BEAM, learnt)
     fit = weigher.weigh(event_of(spoilt), sound)
     assert_is(*fit.weighings, ARTIC)
     assert np.abs(fit.static - values).max() < 0.03 * values.max()
@@ -201,7 +205,7 @@ def test_masked_gauges_are_ignored_and_still_get_their_static_response(learnt):
 
 def test_moses_is_plain_least_squares_on_the_summed_gauges(learnt):
     event = event_of(crossing(*RIGID, 20))
-    fit = RowWeigher(BEAM, learnt[0], None, "moses").weigh(event, all_sound(BEAM))
+    fit = Weigher(BEAM, learnt, "moses").weigh(event, all_sound(BEAM))
     (found,) = fit.weighings
     travel_m = 20 * (np.arange(len(event.values)) / RATE_HZ - 1)
     design = np.stack([strains(travel_m, unit, RIGID[1]).sum(axis=1) for unit in np.eye(2)], axis=1)

@@ -7,8 +7,8 @@ import pytest
 
 from spanwise.flags import Flag
 from spanwise.weighing.accuracy import grade
-from spanwise.weighing.corrections import learn_corrections
-from spanwise.weighing.rows import RowWeigher, learn
+from spanwise.weighing.learning.known_runs import learn
+from spanwise.weighing.weigher import Weigher
 from support.gauge_rows import all_sound, field_runs, read_event
 
 GVW_T = 22.371
@@ -18,8 +18,9 @@ class Bridge:
     def __init__(self, folder):
         self.folder = folder
         self.site, self.runs = field_runs(folder, "runs.csv")
-        model, self.held_out = learn(self.site, self.runs)
-        self.weigher = RowWeigher(self.site, model, None)
+        learnt = learn(self.site, self.runs)
+        self.model, self.held_out = learnt.model, learnt.held_out
+        self.weigher = Weigher(self.site, self.model)
         self.checks = field_runs(folder, "check.csv")[1]
 
     def weigh(self, event):
@@ -53,16 +54,22 @@ def test_runs_that_took_no_part_in_calibration(request, name, tolerances):
         assert found.axle_spacings_m == pytest.approx(run.axle_spacings_m, abs=0.5 if found.flags else 0.2)
         assert found.astride if run.lane is None else found.lane == run.lane
         assert abs(found.gvw_t - GVW_T) < min(found.gvw_uncertainty_t, 0.07 * GVW_T)
-    assert sum(bool(found.flags) for _, found in pairs) <= 2
+    # Three of Ashland's recordings start or end too near their crossing.
+    assert sum(bool(found.flags - {Flag.INCOMPLETE}) for _, found in pairs) <= 1
+    assert sum(bool(found.flags) for _, found in pairs) <= 3
     graded = grade([pair for pair in pairs if pair[0].lane is not None], "r2")
     met = {criterion.criterion: criterion.delta_min_pct for criterion in graded.criteria}
     assert all(met[criterion] <= tolerance for criterion, tolerance in tolerances.items()), met
 
 
-def test_waterloo_reads_light_at_speed_and_the_runs_show_it(waterloo):
+def test_waterloo_strains_more_at_a_crawl_and_the_lines_allow_for_it(waterloo):
+    surface = waterloo.model.surface(waterloo.site)
+    shares = [
+        np.average(surface.crawl[t], weights=np.abs(lines).sum(axis=1)) for t, lines in surface.lines.items()
+    ]
+    assert 0.02 < np.mean(shares) < 0.1
     weighed_t, speeds_m_s = np.transpose([(found.gvw_t, found.speed_m_s) for found in waterloo.held_out])
-    corrections = learn_corrections([GVW_T] * len(weighed_t), weighed_t, speeds_m_s)
-    assert 1.02 < corrections.factor(19) / corrections.factor(2) < 1.1
+    assert weighed_t[speeds_m_s < 4].mean() == pytest.approx(weighed_t[speeds_m_s > 15].mean(), rel=0.02)
 
 
 def test_awkward_runs_are_flagged(ashland):

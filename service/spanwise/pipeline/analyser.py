@@ -1,7 +1,7 @@
 """From one event to its vehicles."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
@@ -17,18 +17,22 @@ from spanwise.units import standard_scale
 from spanwise.weighing import quality
 from spanwise.weighing.calibration import Calibration
 from spanwise.weighing.classes import axle_groups, cost323_class, fhwa_class
-from spanwise.weighing.detectors.model import DetectorModel
-from spanwise.weighing.detectors.weigher import DetectorWeigher
 from spanwise.weighing.lane_gauges import LaneGauges
 from spanwise.weighing.limits import overloads
-from spanwise.weighing.rows import RowWeigher
+from spanwise.weighing.model import model_columns
 from spanwise.weighing.types import EventFit, Solver, Weighing
+from spanwise.weighing.weigher import Weigher
 
 logger = logging.getLogger(__name__)
 
 MOST_REFITS = 3
+# A gauge is suspected of straying only beyond this misfit, and is faulty if no more than this share of it
+# stays.
+SUSPECT_MISFIT, CURED = 1.6, 0.75
 LEAST_SOUND_SHARE = 0.55
 TRACE_MARGIN_S = 0.5
+# The interval allows for the first, and the second is about the time alone.
+NO_DOUBT_OF_LOADS = {Flag.REFERENCE_SCALED, Flag.CLOCK_UNCERTAIN}
 
 
 class Analyser:
@@ -84,17 +88,10 @@ class _Calibrated:
         self._site, self._calibration = site, calibration
         self._gauges = site.columns("strain")
         self._lane_gauges = LaneGauges(site, calibration.lines)
-        method, mode = calibration.method, calibration.mode
+        model, mode = calibration.deck_model(site), calibration.mode
         self._frequency_hz = mode.frequency_hz if mode else None
         self._polarity = self._lane_gauges.polarity()
-        self._gain_tolerance = (
-            method.gain_tolerance if isinstance(method, DetectorModel) else quality.GAIN_TOLERANCE_ROWS
-        )
-        self._weigher = (
-            DetectorWeigher(site, method, mode, solver)
-            if isinstance(method, DetectorModel)
-            else RowWeigher(site, method, mode, solver)
-        )
+        self._weigher = Weigher(site, model, solver)
 
     def analyse(self, event: Event) -> EventResult:
         screened = screen(self._site, event)
@@ -129,23 +126,45 @@ class _Calibrated:
         measured = event.values[:, self._gauges]
         fit = self._weigher.weigh(event, sound)
         for _ in range(MOST_REFITS):
-            culprit = quality.worst_gauge(
-                measured, fit.static, sound[self._gauges], event.noise[self._gauges], self._gain_tolerance
-            )
+            culprit = self._culprit(event, fit, sound)
             if culprit is None:
                 break
-            column = self._gauges[culprit[0]]
-            sound[column], screened.faults[column] = False, culprit[1]
-            fit = self._weigher.weigh(event, sound)
+            column, fault = culprit
+            without = self._weigher.weigh(event, sound & (np.arange(len(sound)) != column))
+            # A vehicle that fits poorly can make a sound gauge look wrong, but then leaving it out is no
+            # cure.
+            if fault in ("gain", "erratic") and without.misfit > CURED * fit.misfit:
+                break
+            sound[column], screened.faults[column], fit = False, fault, without
         used = sound[self._gauges]
         weights = self._lane_gauges.everything(used)
-        total = fit.static @ weights
+        total = fit.static[:, : len(used)] @ weights
         period_rows = event.rate_hz / (self._frequency_hz or self._site.usual_frequency_hz)
         misfit = quality.slow_misfit(measured @ weights, total, period_rows)
         allowed = quality.UNEXPLAINED_T * self._lane_gauges.peak_per_t(weights)
         nearby = quality.nearby_peak(total, event.rate_hz)
         unexplained = np.abs(misfit) > np.maximum(allowed, quality.UNEXPLAINED_SHARE * nearby)
         return _Fitted(screened, fit, measured, used, total, misfit, unexplained, temperature_c)
+
+    def _culprit(self, event: Event, fit: EventFit, sound: Mask) -> tuple[int, Fault] | None:
+        """The column of a sensor that contradicts the fit, with its fault."""
+        columns, gauges = model_columns(self._site), len(self._gauges)
+        values, used, noise = event.values[:, columns], sound[columns], event.noise[columns]
+        silent = (
+            quality.silent_detectors(values[:, gauges:], fit.static[:, gauges:], noise[gauges:])
+            & used[gauges:]
+        )
+        if silent.any():
+            return columns[gauges + int(silent.argmax())], "dead"
+        worst = quality.worst_gauge(
+            values[:, :gauges],
+            fit.static[:, :gauges],
+            used[:gauges],
+            noise[:gauges],
+        )
+        if worst is None or (worst[1] in ("gain", "erratic") and fit.misfit < SUSPECT_MISFIT):
+            return None
+        return columns[worst[0]], worst[1]
 
     def _vehicle(self, weighing: Weighing, fitted: _Fitted) -> Vehicle:
         event = fitted.screened.event
@@ -161,6 +180,8 @@ class _Calibrated:
         has_daf = sum(loads_t) >= LORRY_MIN_T
         if has_daf and not two_pass.has_peaks(trace):
             has_daf, flags = False, flags | {Flag.POOR_FIT}
+        exceeded = overloads(loads_t, spacings_m, uncertainty_t, self._site.limits)
+        is_doubtful = not flags <= NO_DOUBT_OF_LOADS
         return Vehicle(
             entry_s=event.start_s + weighing.entry_s,
             exit_s=event.start_s + weighing.exit_s,
@@ -173,7 +194,7 @@ class _Calibrated:
             axle_groups=axle_groups(spacings_m),
             cost323_class=cost323_class(loads_t, spacings_m),
             fhwa_class=fhwa_class(loads_t, spacings_m),
-            overloads=overloads(loads_t, spacings_m, uncertainty_t, self._site.limits),
+            overloads=tuple(replace(one, certain=False) if is_doubtful else one for one in exceeded),
             shares_bridge=any(
                 other is not weighing and other.entry_s < weighing.exit_s and other.exit_s > weighing.entry_s
                 for other in fitted.fit.weighings
@@ -191,10 +212,7 @@ class _Calibrated:
     def _flags(self, weighing: Weighing, fitted: _Fitted, on: slice) -> set[Flag]:
         screened = fitted.screened
         event = screened.event
-        # Little is lost if only the ends of a crossing, where the lines are near zero, are cut off.
-        slack_s = 0.05 * (weighing.exit_s - weighing.entry_s)
         tests = {
-            Flag.INCOMPLETE: weighing.entry_s < -slack_s or weighing.exit_s > event.duration_s + slack_s,
             Flag.MISSING_SAMPLES: screened.guessed_rows[on].any(),
             Flag.UNEXPLAINED_LOAD: fitted.unexplained_rows[on].any(),
             Flag.REFERENCE_SCALED: self._calibration.reference is not None,
@@ -209,13 +227,11 @@ class _Calibrated:
             return False
         detectors = self._site.columns("axle_detector")
         broken = [c for c in detectors if not fitted.screened.sound[c] or faults.get(c) == "clipped"]
-        watched = {channels[column].lane for column in detectors if column not in broken}
         return (
             self._lane_gauges.share_left(lane, fitted.used) < LEAST_SOUND_SHARE
             # With few gauges it is not certain which one has the wrong gain.
             or ("gain" in faults.values() and len(self._gauges) < 8)
-            # A lane without any detector hides its vehicles from the others' fit.
-            or any(channels[c].lane == lane or channels[c].lane not in watched for c in broken)
+            or any(channels[column].lane == lane for column in broken)
         )
 
     def _trace(self, lane: int, fitted: _Fitted, on: slice) -> Trace:
@@ -225,4 +241,9 @@ class _Calibrated:
         rows = slice(first, first + fft.next_fast_len(on.stop + margin - first, real=True))
         weights = self._lane_gauges.responsive(lane, fitted.used)
         on_rows = on.start - rows.start, on.stop - rows.start
-        return Trace(rate_hz, fitted.measured[rows] @ weights, fitted.fit.static[rows] @ weights, on_rows)
+        return Trace(
+            rate_hz,
+            fitted.measured[rows] @ weights,
+            fitted.fit.static[rows, : len(weights)] @ weights,
+            on_rows,
+        )

@@ -16,13 +16,14 @@ from spanwise.pipeline.analyser import temperature_c
 from spanwise.signals.faults import Screened, screen
 from spanwise.site import Site
 from spanwise.version import __version__
-from spanwise.weighing import accuracy, rows
-from spanwise.weighing.calibration import Calibration, CheckedRun, describe_sensors
+from spanwise.weighing import accuracy
+from spanwise.weighing.calibration import FORMAT, Calibration, CheckedRun, describe_sensors
 from spanwise.weighing.corrections import Corrections, learn_corrections
-from spanwise.weighing.detectors import known_runs
-from spanwise.weighing.detectors.from_traffic import learn_from_traffic
-from spanwise.weighing.detectors.model import DetectorModel, detector_pairs
 from spanwise.weighing.lane_gauges import LaneGauges
+from spanwise.weighing.layout import detector_pairs
+from spanwise.weighing.learning.from_traffic import learn_from_traffic
+from spanwise.weighing.learning.known_runs import learn
+from spanwise.weighing.model import DeckModel
 from spanwise.weighing.types import BridgeMode, KnownRun, MislistedRun, Weighing
 
 # A run this far from the others is wrongly listed, and would spoil the lines for all.
@@ -49,20 +50,20 @@ def calibrate(
     if all(run.lane is None for run in runs):
         raise InputError("; ".join([*notes, "no usable run lies within a lane; record and list such runs"]))
     mode = mode or find_mode(site, [(run.event.values, run.event.rate_hz) for run in runs])
-    learn = known_runs.learn if detector_pairs(site) else rows.learn
     fewest = len(runs) - len(runs) // RUNS_PER_MISLISTED
     while True:
         try:
-            method, held_out = learn(site, runs, mode, progress)
-            corrections, checked = _cross_validate(site, runs, held_out)
+            learnt = learn(site, runs, mode, progress)
+            corrections, checked = _cross_validate(site, runs, learnt.held_out)
             break
         except MislistedRun as error:
             if len(runs) == fewest:
                 raise
             notes.append(f"{error.run.name}: left out, because {error.cause}")
             runs = [run for run in runs if run is not error.run]
+    notes += learnt.notes
     notes += [f"{run.name}: could not be weighed without itself" for run in checked if run.error_pct is None]
-    calibration = _calibration(site, method, mode, notes).model_copy(
+    calibration = _calibration(site, learnt.model, mode, notes).model_copy(
         update={"corrections": corrections, "runs": checked}
     )
     return calibration.model_copy(update={"cost323_class": grade_runs(calibration).accuracy_class})
@@ -106,11 +107,10 @@ def grade_runs(calibration: Calibration) -> accuracy.Grade:
     return accuracy.grade(pairs, accuracy.plan_for([static for static, _ in pairs]))
 
 
-def _calibration(
-    site: Site, method: DetectorModel | rows.RowModel, mode: BridgeMode | None, notes: list[str]
-) -> Calibration:
+def _calibration(site: Site, method: DeckModel, mode: BridgeMode | None, notes: list[str]) -> Calibration:
     unknown = [lane for lane in site.lane_ids if lane not in method.lines.lanes]
     return Calibration(
+        format=FORMAT,
         site_id=site.id,
         made_at=datetime.now(UTC).replace(microsecond=0),
         software_version=__version__,

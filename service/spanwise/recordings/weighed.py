@@ -16,7 +16,7 @@ from spanwise.recordings.containers import Source
 from spanwise.recordings.decoding import Text
 from spanwise.recordings.options import ReadOptions
 from spanwise.recordings.vehicle_table import KnownVehicle, read_vehicle_table
-from spanwise.weighing.classes import LIGHT_T
+from spanwise.weighing.road_vehicles import LIGHT_T
 
 
 class Weighed(BaseModel):

@@ -29,6 +29,8 @@ LONGEST_LEAD_S = 4.0
 LONGEST_AXLE_GAP_M = 16.0
 PARKED_AFTER_S = 60.0
 BREAK_S = 2.0
+# A level away from the zero must change by less than this share in 0.3 s, for this long, to count as empty.
+CREEPING, OFF_ZERO_HOLD_S = 0.02, 1.5
 # Unbroken traffic is cut into pieces that overlap by the last two figures.
 LONGEST_EVENT_S = 120.0
 CONTEXT_BEFORE_S = 20.0
@@ -203,7 +205,11 @@ class Segmenter:
             state.peak, state.signed_peak = load, self._signed(level)
         if move < np.inf:
             state.steepest = max(state.steepest, move)
-        is_still = move < max(STILL_WANDERS * state.wander, 0.003 * state.peak)
+        # Away from the zero, what is small beside the event's peak may still be a car that creeps.
+        is_off = load > 2 * trigger
+        is_still = move < max(
+            STILL_WANDERS * state.wander, min(0.003 * state.peak, CREEPING * load if is_off else np.inf)
+        )
         state.still_frames = state.still_frames + 1 if is_still else 0
         if state.rests and self._size(level - state.resting_level) > 0.2 * state.peak:
             state.has_moved_on = True
@@ -211,7 +217,7 @@ class Segmenter:
             still_s = state.still_frames * self._levels.frame_s
             tolerance = self._zero_tolerance(trigger, still_s)
             if load <= tolerance:
-                if still_s >= self._hold_s():
+                if still_s >= max(self._hold_s(), OFF_ZERO_HOLD_S * is_off):
                     return self._close(level)
             elif self._is_new_zero(level, tolerance, still_s):
                 return self._close_on_step(level)

@@ -12,7 +12,8 @@ from typing import Literal, Protocol
 import numpy as np
 from scipy import optimize, special
 
-from spanwise.weighing.classes import LIGHT_T, group_axles
+from spanwise.weighing.classes import group_axles
+from spanwise.weighing.road_vehicles import LIGHT_T
 
 Plan = Literal["r1", "r2", "R1", "R2"]
 Environment = Literal["I", "II", "III"]

@@ -4,19 +4,19 @@ import hashlib
 import json
 from datetime import datetime
 from functools import cached_property
-from typing import Literal, Self
+from typing import Final, Literal, Self
 
 from pydantic import Field, ValidationError, model_validator
 
 from spanwise.errors import InputError
 from spanwise.site import Positive, Reference, Settings, Site
 from spanwise.weighing.corrections import Corrections
-from spanwise.weighing.detectors.model import DetectorModel, detector_pairs
 from spanwise.weighing.influence import InfluenceLines
-from spanwise.weighing.rows import RowModel
+from spanwise.weighing.model import DeckModel
 from spanwise.weighing.types import BridgeMode, KnownRun, Weighing
+from spanwise.weighing.version_1 import DetectorModel, RowModel
 
-FORMAT = 1
+FORMAT: Final = 2
 
 
 class AxleRecord(Settings):
@@ -58,14 +58,14 @@ class Calibration(Settings):
     from traffic, and `cost323_class` when known runs were cross-validated. `notes` are warnings.
     """
 
-    format: Literal[1] = 1
+    format: Literal[1, 2] = 1
     site_id: str
     made_at: datetime
     software_version: str
     sensors: tuple[str, ...]
     span_m: Positive
     mode: BridgeMode | None
-    method: DetectorModel | RowModel = Field(union_mode="left_to_right")
+    method: DeckModel | DetectorModel | RowModel = Field(union_mode="left_to_right")
     corrections: Corrections = Corrections()
     reference: Reference | None = None
     runs: tuple[CheckedRun, ...] = ()
@@ -77,7 +77,22 @@ class Calibration(Settings):
         gauges = sum(sensor.startswith("strain ") for sensor in self.sensors)
         if any(len(lines) != gauges for lines in self.lines.lanes.values()):
             raise ValueError(f"it needs one influence line for each of its {gauges} gauges")
+        if isinstance(self.method, DeckModel) and self.method.channels != len(self.sensors):
+            raise ValueError(f"it needs one influence line for each of its {len(self.sensors)} sensors")
         return self
+
+    @property
+    def _has_detectors(self) -> bool:
+        method = self.method
+        return (
+            method.detectors is not None
+            if isinstance(method, DeckModel)
+            else isinstance(method, DetectorModel)
+        )
+
+    def deck_model(self, site: Site) -> DeckModel:
+        """What the weigher needs, in whichever format it was stored."""
+        return self.method if isinstance(self.method, DeckModel) else self.method.converted(site, self.mode)
 
     @property
     def lines(self) -> InfluenceLines:
@@ -96,7 +111,7 @@ class Calibration(Settings):
         """The calibration without its arrays, as JSON values."""
         return {
             "id": self.id,
-            "method": "axle_detectors" if isinstance(self.method, DetectorModel) else "gauge_rows",
+            "method": "axle_detectors" if self._has_detectors else "gauge_rows",
             "lanes": sorted(self.lines.lanes),
             "runs": len(self.runs),
             **self.model_dump(
@@ -127,9 +142,8 @@ class Calibration(Settings):
             raise InputError(
                 f"the site file and the calibration {cause}; restore the site file, or calibrate again"
             )
-        paired = detector_pairs(site) if isinstance(self.method, DetectorModel) else site.lane_ids
         for lane in self.lines.lanes:
-            if lane not in paired:
+            if lane not in site.lane_ids:
                 raise InputError(
                     f"the site file lacks the calibrated lane {lane}; restore it, or calibrate again"
                 )
@@ -144,7 +158,9 @@ class Calibration(Settings):
         except ValidationError as error:
             problems = error.errors()
             if any(problem["loc"] == ("format",) for problem in problems):
-                raise InputError(f"the calibration's format is not {FORMAT}; upgrade Spanwise") from error
+                raise InputError(
+                    f"the calibration's format is newer than {FORMAT}; upgrade Spanwise"
+                ) from error
             place = ".".join(map(str, problems[0]["loc"])) or "its start"
             raise InputError(
                 f"not a calibration, at {place}: {problems[0]['msg']}; "

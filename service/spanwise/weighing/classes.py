@@ -7,9 +7,8 @@ classes, and were not checked against their sources. No limit or weight depends 
 from collections.abc import Sequence
 
 from spanwise.units import FOOT_M, POUND_T
+from spanwise.weighing.road_vehicles import GROUP_GAP_M, LIGHT_T
 
-GROUP_GAP_M = 2.2
-LIGHT_T = 3.5
 COST323_OTHER = 8
 FHWA_UNCLASSIFIED = 15
 

@@ -6,27 +6,27 @@ from scipy import ndimage
 from spanwise.arrays import Floats, Mask
 from spanwise.flags import Flag
 from spanwise.results import LORRY_MIN_T, Fault
+from spanwise.weighing.road_vehicles import FASTEST_LORRY_KMH, HEAVIEST_AXLE_T
 from spanwise.weighing.types import Weighing
 
-# Without detectors the fit allows less well for the vehicle's path across the deck.
-GAIN_TOLERANCE_ROWS = 0.8
+# The fit allows for a vehicle's path across the deck, and a sound gauge strays from it by less than this.
+GAIN_TOLERANCE = 0.12
 POOR_FIT_PCT = 20.0
 WIDEST_INTERVAL = 0.25
 WORST_CONDITION = 1e3
-HEAVIEST_AXLE_T = 25.0
-FASTEST_LORRY_KMH = 160.0
 # A misfit counts as a load of its own above this, and above this share of the fitted load around it.
 UNEXPLAINED_T = 2.5
 UNEXPLAINED_SHARE = 0.3
 
 
-def worst_gauge(
-    measured: Floats, static: Floats, used: Mask, noise: Floats, tolerance: float
-) -> tuple[int, Fault] | None:
-    """The gauge that most plainly disagrees with the others, if any does.
+def silent_detectors(measured: Floats, static: Floats, noise: Floats) -> Mask:
+    """Detectors that show only noise where the fit expects clear pulses."""
+    expected, seen = np.abs(static).max(axis=0, initial=0.0), np.abs(measured).max(axis=0, initial=0.0)
+    return np.asarray((seen < 6 * noise) & (expected > 3 * seen))
 
-    `tolerance` is how far a sound gauge's gain can seem off, for a vehicle off the lane's centre.
-    """
+
+def worst_gauge(measured: Floats, static: Floats, used: Mask, noise: Floats) -> tuple[int, Fault] | None:
+    """The gauge that most plainly disagrees with the others, if any does."""
     power = np.einsum("ij,ij->j", static, static)
     telling = used & (power > np.maximum(0.01 * power[used].max(), 25 * len(static) * noise**2))
     if np.count_nonzero(used) < 2 or not telling.any():
@@ -43,8 +43,8 @@ def worst_gauge(
     suspects: list[tuple[Fault, Mask]] = [
         ("reversed", telling & (gains < -0.5) & (overlap**2 > 0.7 * own * power)),
         ("dead", telling & (own < 0.01 * usual**2 * power + 4 * len(static) * noise**2)),
-        ("erratic", used & (strays > max(tolerance, 3 * float(np.median(strays[telling]))))),
-        ("gain", telling & is_strong & ((gains < 1 / (1 + tolerance)) | (gains > 1 + tolerance))),
+        ("erratic", used & (strays > max(GAIN_TOLERANCE, 3 * float(np.median(strays[telling]))))),
+        ("gain", telling & is_strong & ((gains < 1 / (1 + GAIN_TOLERANCE)) | (gains > 1 + GAIN_TOLERANCE))),
     ]
     for fault, is_suspect in suspects:
         if is_suspect.any():

@@ -1,4 +1,4 @@
-"""What the two ways of weighing, with axle detectors and without, take and return."""
+"""What weighing and calibration take and return."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -66,10 +66,12 @@ class Weighing:
 
 @dataclass(frozen=True, eq=False)
 class EventFit:
-    """An event's vehicles and their static response, of shape (samples, strain gauges).
+    """An event's vehicles and their static response, of shape (samples, the model's channels).
 
-    The response covers the gauges that were left out of the fit too.
+    The response covers the channels that were left out of the fit too. `misfit` is how far the heaviest
+    vehicle departs from its track's lines, in the calibration's deviations.
     """
 
     weighings: tuple[Weighing, ...]
     static: Floats
+    misfit: float = 0.0

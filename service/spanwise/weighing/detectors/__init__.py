@@ -1,1 +1,0 @@
-"""Weighing on sites with a pair of axle detectors under each lane."""

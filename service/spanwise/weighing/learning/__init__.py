@@ -1,0 +1,1 @@
+"""Calibration: the model from crossings of known vehicles, or of ordinary traffic."""

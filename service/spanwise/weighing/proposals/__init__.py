@@ -1,0 +1,1 @@
+"""Ways to suggest vehicles. The solver judges what they suggest."""
