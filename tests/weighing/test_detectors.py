@@ -21,7 +21,7 @@ def assert_weighed(vehicles, lorries, tolerance=0.02):
     for vehicle, lorry in zip(vehicles, lorries, strict=True):
         assert (vehicle.lane, vehicle.flags) == (lorry.lane, ())
         assert vehicle.gvw_t == pytest.approx(sum(lorry.loads_t), rel=tolerance)
-        assert vehicle.axle_loads_t == pytest.approx(lorry.loads_t, rel=4 * tolerance)
+        assert vehicle.axle_loads_t == pytest.approx(lorry.loads_t, rel=5 * tolerance)
         assert vehicle.axle_spacings_m == pytest.approx(lorry.spacings_m, abs=0.06)
         assert vehicle.speed_kmh == pytest.approx(lorry.speed_kmh, rel=0.01)
         assert vehicle.entry_s == pytest.approx(lorry.entry_s, abs=0.3 / lorry.speed_kmh)

@@ -52,10 +52,10 @@ def screen(site: Site, event: Event) -> Screened:
     typical_noise = float(np.median(event.noise[gauges]))
     for place, column in enumerate(columns):
         if sound[column]:
-            is_flat = (steps[place] <= 0.02 * typical_noise + 2e-5 * largest_steps[place]) & ~missing[
-                1:, column
-            ]
-            fault = _flat_fault(values, column, gauges, is_flat, typical_noise)
+            # A detector may have another unit than the gauges.
+            noise = typical_noise if column in gauges else min(typical_noise, float(event.noise[column]) or np.inf)
+            is_flat = (steps[place] <= 0.02 * noise + 2e-5 * largest_steps[place]) & ~missing[1:, column]
+            fault = _flat_fault(values, column, gauges, is_flat, noise)
             if fault:
                 faults[column] = fault
                 # A clipped detector still tells the time.

@@ -14,6 +14,7 @@ MOST_EDITS = 8
 GOOD_MISFIT = 1.35
 # Where the signals place every axle this well, a good fit leaves no room for one more or fewer.
 SHARP_M = 0.045
+# Nine lorries in ten keep this close to the usual path and shape.
 PLAIN_DEVIATIONS = 1.8
 # A neighbour is checked again if a newcomer takes this share off its misfit.
 RELIEF = 0.1

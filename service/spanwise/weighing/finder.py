@@ -24,9 +24,11 @@ MOST_ROUNDS = 8
 CONTEXT_S = 0.7
 # Each sweep lets the vehicles of a queue give way to what their neighbours have learnt.
 QUEUE_SWEEPS = 3
+# No car drives at less than this share of the speed of the slowest lorry around it.
 SLOWER = 0.4
 # In a queue the zero may have been taken under a few cars.
 QUEUE_ZERO_T = 3.0
+# Below this a vehicle moves less in a second than the fit can tell.
 STANDING_M_S = 0.4
 
 
@@ -157,7 +159,8 @@ class _Finder:
         scene, leftover = self.scene, self._leftover
         is_changed = False
         for member in sorted(scene.members, key=lambda member: -member.vehicle.gvw_t):
-            if member in scene.members and member.misfit > (1.15 if member.is_lorry else 1.6) * GOOD_MISFIT:
+            is_poor = member.misfit > (1.15 if member.is_lorry else 1.6) * GOOD_MISFIT
+            if member in scene.members and (is_poor or member.is_misread):
                 old = [member, *self._hangers_on(member)]
                 left = leftover.without([m.vehicle for m in scene.members if m not in old])
                 span = leftover.during((member.span_s[0] - CONTEXT_S, member.span_s[1] + CONTEXT_S))

@@ -3,6 +3,9 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
+
+from spanwise.arrays import Floats
 from spanwise.site import Site
 from spanwise.weighing.model import model_columns
 
@@ -48,3 +51,9 @@ def _stations(site: Site, channels: Iterable[int]) -> list[Station]:
             rows.append([])
         rows[-1].append(channel)
     return [Station(sum(x_m[channel] for channel in row) / len(row), tuple(row)) for row in rows]
+
+
+def largest_alike(sizes: Floats, gauges: int) -> Floats:
+    """For each of the model's channels, the largest size of its kind: detectors may have any unit."""
+    kinds = sizes[:gauges], sizes[gauges:]
+    return np.concatenate([np.full(len(kind), kind.max(initial=0.0) or 1.0) for kind in kinds])

@@ -26,6 +26,8 @@ BORROWING_COST = 40.0
 # A poor fit widens the errors by its misfit, up to this. Beyond it, something is likely missing from the
 # scene.
 MOST_DISCOUNT = DISTURBED = 2.0
+# A change of speed by this share moves a trailer's axles by more than their spacing.
+OTHER_SPEED = 0.12
 
 Option = list[Hypothesis]
 
@@ -34,7 +36,8 @@ Option = list[Hypothesis]
 class Member:
     """A vehicle of the scene, with what its latest fit says of it.
 
-    `rivals` are other vehicles in its place that explain the signals nearly as well.
+    `rivals` are other vehicles in its place that explain the signals nearly as well. One that `is_misread`
+    had its axles chosen at a speed that a later fit has left.
     """
 
     vehicle: Hypothesis
@@ -46,6 +49,7 @@ class Member:
     rivals: list[Option] = field(default_factory=list)
     is_checked: bool = False
     is_settled: bool = True
+    is_misread: bool = False
 
     @property
     def is_lorry(self) -> bool:
@@ -170,6 +174,8 @@ class Scene:
 
     def _update(self, members: Sequence[Member], fit: Fit) -> list[Member]:
         for number, (member, vehicle) in enumerate(zip(members, fit.vehicles, strict=True)):
+            change = abs(vehicle.motion.speed_m_s / member.vehicle.motion.speed_m_s - 1)
+            member.is_misread |= change > OTHER_SPEED and vehicle.is_lorry and not vehicle.motion.is_slow
             member.vehicle, member.span_s = vehicle, vehicle.crossing_s(self.deck.length_m, MARGIN_M / 2)
             member.loads_covariance, member.misfit = fit.loads_covariance(number), fit.misfit(vehicle)
             member.speed_sd = fit.speed_sd(number)

@@ -55,9 +55,9 @@ def weighing(scene: Scene, member: Member, model: DeckModel, *, starts_stream: b
     variances = np.linalg.eigvalsh(member.loads_covariance).clip(1e-12)
     sd_t = np.linalg.norm(
         [
-            model.uncertainty_factor * np.sqrt(max(member.loads_covariance.sum(), 0.0)),
+            model.uncertainty_factor * max(float(member.loads_covariance.sum()), 0.0) ** 0.5,
             model.scale_uncertainty * vehicle.gvw_t,
-            WANDER_ERROR * np.max(vehicle.across[1 : deck.wanders] ** 2) * vehicle.gvw_t,
+            WANDER_ERROR * float(np.max(vehicle.across[1 : deck.wanders] ** 2)) * vehicle.gvw_t,
             model.crawl_uncertainty * vehicle.gvw_t * vehicle.motion.is_slow,
             sum(_lent_t(other) for other in beside),
             max(member.misfit - USUAL_MISFIT, 0.0)

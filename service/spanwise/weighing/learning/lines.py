@@ -10,6 +10,7 @@ from scipy import linalg
 
 from spanwise.arrays import Floats
 from spanwise.weighing import road_vehicles as facts
+from spanwise.weighing.layout import largest_alike
 from spanwise.weighing.learning.passage import Passage
 
 # A line changes with the path, and a pulse also with its square. Each needs this many more passages.
@@ -47,7 +48,8 @@ def whitening(passages: Sequence[Passage]) -> Floats:
 def channel_sizes(passages: Sequence[Passage]) -> Floats:
     """What to divide the channels by, so that weak ones have a say but cannot drown the rest in noise."""
     sizes = np.sqrt(np.mean([np.sum(p.target**2, axis=0) for p in passages], axis=0))
-    return np.asarray(np.sqrt(sizes * sizes.max()) + 0.05 * sizes.max())
+    largest = largest_alike(sizes, passages[0].knots.gauges)
+    return np.asarray(np.sqrt(sizes * largest) + 0.05 * largest)
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,6 +37,7 @@ class Knots:
     chosen: Ints
     length_m: float
     sensors_m: float
+    gauges: int
     fading: float = OFF_BRIDGE_PENALTY
 
     @classmethod
@@ -60,7 +61,7 @@ class Knots:
         for point in range(1, len(grid_m)):
             if point - chosen[-1] >= steps[point] or is_corner[point] or point == len(grid_m) - 1:
                 chosen.append(point)
-        return cls(grid_m, np.array(chosen), site.length_m, float(sensors_m.mean()))
+        return cls(grid_m, np.array(chosen), site.length_m, float(sensors_m.mean()), gauges)
 
     @cached_property
     def x_m(self) -> Floats:

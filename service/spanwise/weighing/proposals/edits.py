@@ -20,6 +20,7 @@ SLIGHT_SHARE = 0.3
 HOPELESS_COST = 12.0
 # Two parts whose speeds differ by more than this share are no one vehicle.
 UNLIKE_SPEED = 0.35
+# No real vehicle wanders this many deviations from its track.
 FAR_DEVIATIONS = 4.0
 
 
