@@ -53,7 +53,11 @@ def screen(site: Site, event: Event) -> Screened:
     for place, column in enumerate(columns):
         if sound[column]:
             # A detector may have another unit than the gauges.
-            noise = typical_noise if column in gauges else min(typical_noise, float(event.noise[column]) or np.inf)
+            noise = (
+                typical_noise
+                if column in gauges
+                else min(typical_noise, float(event.noise[column]) or np.inf)
+            )
             is_flat = (steps[place] <= 0.02 * noise + 2e-5 * largest_steps[place]) & ~missing[1:, column]
             fault = _flat_fault(values, column, gauges, is_flat, noise)
             if fault:

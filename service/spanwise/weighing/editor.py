@@ -18,6 +18,8 @@ SHARP_M = 0.045
 PLAIN_DEVIATIONS = 1.8
 # A neighbour is checked again if a newcomer takes this share off its misfit.
 RELIEF = 0.1
+# The farthest that a light trailer's first axle runs behind the lorry's last.
+DRAWBAR_M = 8.0
 
 
 class Editor:
@@ -31,6 +33,20 @@ class Editor:
         else:
             for other in self._neighbours(member):
                 other.is_settled &= not other.is_lorry and other.misfit < GOOD_MISFIT
+
+    def hitch(self, light: Hypothesis) -> bool:
+        """Whether what was refused as a car has been taken as the trailer of a lorry just ahead."""
+        entry_s = light.motion.when(0, self._deck.middle_m(light.forward))[1]
+        for member in self._scene.beside(self._deck.felt_s(light)):
+            lorry = member.vehicle
+            gap_m = float(lorry.motion.travel_m(np.array(entry_s))) - self._deck.middle_m(lorry.forward)
+            gap_m -= lorry.wheelbase_m
+            if member.is_lorry and lorry.track == light.track and facts.GROUP_GAP_M < gap_m < DRAWBAR_M:
+                wholes = edits.joined(self._deck, lorry, light)
+                options = [[whole] for whole in wholes if whole.axles > lorry.axles]
+                if options and self._scene.trial([member], options) is not None:
+                    return True
+        return False
 
     def settle_all(self, sweeps: int) -> None:
         """Fit members that were taken on trust. Only slow ones need more than one sweep."""

@@ -150,6 +150,8 @@ class _Finder:
                 if is_wanted and (new := scene.admit(self._with_aside(lead.options))):
                     found = True
                     self.editor.welcome(new)
+                elif is_wanted and not lead.options[0].is_lorry and self.editor.hitch(lead.options[0]):
+                    found = True
                 else:
                     self._is_barred[felt] = True
         return found

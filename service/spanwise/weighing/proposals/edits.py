@@ -20,6 +20,8 @@ SLIGHT_SHARE = 0.3
 HOPELESS_COST = 12.0
 # Two parts whose speeds differ by more than this share are no one vehicle.
 UNLIKE_SPEED = 0.35
+# An axle of an empty plant trailer's tandem.
+TRAILER_AXLE_T = 0.7
 # No real vehicle wanders this many deviations from its track.
 FAR_DEVIATIONS = 4.0
 
@@ -88,7 +90,8 @@ def _could_bear(axle_t: float, count: int, *, steers: bool) -> bool:
     """Whether a group of so many axles with this load on each is worth a trial."""
     if steers:
         return count < 3 and facts.LIGHT_T * 0.8 < axle_t < facts.HEAVIEST_AXLE_T / 2
-    return facts.LIGHT_T / 3 + 2.0 * max(count - 3, 0) < axle_t < 0.65 * facts.HEAVIEST_AXLE_T
+    least_t = TRAILER_AXLE_T if count == 2 else facts.LIGHT_T / 3 + 2.0 * max(count - 3, 0)
+    return least_t < axle_t < 0.65 * facts.HEAVIEST_AXLE_T
 
 
 def halves(deck: Deck, vehicle: Hypothesis) -> Iterator[list[Hypothesis]]:
