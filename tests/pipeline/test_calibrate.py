@@ -109,8 +109,9 @@ def test_a_file_that_is_no_calibration_is_refused(tmp_path, content, cause):
         spanwise.load_calibration(tmp_path / "cal.json", SITE)
 
 
-def test_a_version_1_calibration_opens_whole_and_weighs():
-    path = ROOT / "tests" / "formats" / "calibration" / "detectors-1.json"
+@pytest.mark.parametrize("name", ["detectors-1.json", "deck-2.json"])
+def test_a_calibration_of_any_version_opens_whole_and_weighs(name):
+    path = ROOT / "tests" / "formats" / "calibration" / name
     stored = spanwise.load_calibration(path, SITE)
     assert json.loads(path.read_text()).items() <= json.loads(stored.to_json()).items()
     assert weigh(stored, Lorry()).vehicles[0].gvw_t == pytest.approx(40, rel=0.01)

@@ -20,7 +20,7 @@ def calibrated(folder):
 
 
 def weighed(data, name, dead=None):
-    """Each true lorry with the vehicle found for it, and how many lorries were reported wrongly without a flag."""
+    """Each true lorry with the vehicle found for it, and how many were wrong without a flag."""
     folder = data / "decks" / name
     site = spanwise.load_site(folder / "site.toml")
     made = calibrated(data / "decks" / name.split("-")[0]).model_copy(update={"site_id": site.id})

@@ -7,7 +7,7 @@ from spanwise.weighing.hypothesis import Hypothesis
 from spanwise.weighing.leftover import Leftover
 from spanwise.weighing.proposals import edits
 from spanwise.weighing.proposals.retiming import in_step, retimed
-from spanwise.weighing.scene import SURE_DEVIATIONS, Member, Option, Scene
+from spanwise.weighing.scene import SURE_DEVIATIONS, SURE_GAIN, Member, Option, Scene
 
 MOST_EDITS = 8
 # Most lorries fit within this many of the calibration's deviations.
@@ -44,7 +44,7 @@ class Editor:
             if member.is_lorry and lorry.track == light.track and facts.GROUP_GAP_M < gap_m < DRAWBAR_M:
                 wholes = edits.joined(self._deck, lorry, light)
                 options = [[whole] for whole in wholes if whole.axles > lorry.axles]
-                if options and self._scene.trial([member], options) is not None:
+                if options and self._scene.trial([member], options, gain=SURE_GAIN) is not None:
                     return True
         return False
 
@@ -133,6 +133,7 @@ class Editor:
         reach_s = facts.LONGEST_SPACING_M / member.vehicle.speed_m_s(self._deck.length_m)
         for other in self._scene.beside((member.span_s[0] - reach_s, member.span_s[1] + reach_s), [member]):
             options = [[whole] for whole in edits.joined(self._deck, member.vehicle, other.vehicle)]
+            options += edits.handed_back(self._deck, member.vehicle, other.vehicle)
             if options and (new := self._scene.trial([member, other], options)) is not None:
                 return new
         return None
@@ -143,13 +144,7 @@ class Editor:
         if member.is_lorry and not self._is_plain(member):
             changed += [*edits.regrouped(deck, vehicle), *edits.all_widened(deck, vehicle)]
         elif vehicle.axles == 1:
-            changed.append(
-                vehicle.with_axles(
-                    np.full(2, vehicle.gvw_t / 2),
-                    np.array([-0.5, 0.5]) * facts.CAR_WHEELBASE_M,
-                    deck.length_m,
-                )
-            )
+            changed.append(edits.as_car(deck, vehicle))
         if self._is_slow(member) and member.misfit > GOOD_MISFIT:
             changed.append(self._retimed(member))
         return [

@@ -15,7 +15,7 @@ from spanwise.weighing.leftover import LEAST_LEFT_T, Leftover
 from spanwise.weighing.proposals.pulses import LanePulses
 from spanwise.weighing.proposals.search import Search, Way
 from spanwise.weighing.proposals.templates import Templates
-from spanwise.weighing.scene import Member, Scene
+from spanwise.weighing.scene import SURE_GAIN, Member, Scene
 from spanwise.weighing.window import Signals
 
 # Each round finds one more of the vehicles that are on the bridge together.
@@ -174,8 +174,22 @@ class _Finder:
                 if options and (new := scene.trial(old, options)):
                     self.editor.welcome(new[0])
                     is_changed = True
+                elif member.is_lorry and member.misfit > 1.15 * GOOD_MISFIT:
+                    is_changed |= self._uncover(member, span)
         if is_changed:
             self.search(lorries_only=False)
+
+    def _uncover(self, member: Member, span: slice) -> bool:
+        """A lorry that has taken up the load of a car beside it leaves leads only in its own lane."""
+        scene, lanes = self.scene, set(self._deck.tracks[member.vehicle.track].lanes)
+        ways = [way for way in self._ways if lanes.isdisjoint(self._deck.tracks[way[0]].lanes)]
+        if not ways or member.vehicle.motion.is_slow:
+            return False
+        left = self._leftover.without([m.vehicle for m in scene.members])
+        search, bins = self._scan(left, span.start, span.stop, ways)
+        lead = next(search.leads(np.ones(len(bins), dtype=bool)), None)
+        options = [[member.vehicle, vehicle] for vehicle in lead.options] if lead else []
+        return bool(options) and scene.trial([member], options, gain=SURE_GAIN) is not None
 
     def check_zero(self) -> None:
         """A queue's zero is wrong if a level is left. A vehicle that stands can hide that level."""

@@ -15,6 +15,7 @@ import numpy as np
 from spanwise.arrays import Floats, Ints
 from spanwise.weighing.compiled import compiled
 
+# Short sums lose little to single precision, and suit the library's fastest kernels.
 SUMMED_ROWS = 256
 # Real errors have longer tails than Gauss's, so beyond this mean square a bin's cost grows only as its
 # logarithm.
@@ -207,7 +208,6 @@ def _whiten(
             for i in range(len(given)):
                 given[i] *= shrunk
             normal[-1, -1] += weight * blends * OUTLIER_SQUARES * math.log(squares[t] / OUTLIER_SQUARES)
-    # Short sums lose little to single precision, and suit the library's fastest kernels.
     white, products = columns.reshape(bins * blends, width), np.empty((width, width), np.float32)
     for first in range(0, len(white), SUMMED_ROWS):
         part = white[first : first + SUMMED_ROWS]

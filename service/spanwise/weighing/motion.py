@@ -1,7 +1,7 @@
 """How far a vehicle has come at each moment."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
@@ -44,11 +44,9 @@ class Motion:
         times_s, travel_m = _endless(times_s, travel_m)
         entry_s, exit_s = np.interp([0.0, way_m], travel_m, times_s).tolist()
         pieces = _pieces(exit_s - entry_s, way_m)
-        blank = cls(entry_s, (exit_s - entry_s) / pieces, np.zeros(pieces + 2))
-        at_s = np.linspace(entry_s, exit_s, 4 * pieces + 1)
-        basis = blank.basis(at_s)
-        knots_m = np.linalg.solve(basis.T @ basis, basis.T @ np.interp(at_s, times_s, travel_m))
-        return replace(blank, knots_m=knots_m)
+        fitting = _fitting(pieces)
+        at_s = entry_s + (exit_s - entry_s) / (4 * pieces) * np.arange(4 * pieces + 1)
+        return cls(entry_s, (exit_s - entry_s) / pieces, fitting @ np.interp(at_s, times_s, travel_m))
 
     @property
     def pieces(self) -> int:
@@ -105,6 +103,12 @@ class Motion:
     def behind(self, offset_m: float, way_m: float) -> Self:
         """The motion of a point this far behind, with pieces for its own first `way_m`."""
         return self.through(self.path[0][1:-1], self.path[1][1:-1] - offset_m, way_m)
+
+
+@lru_cache(maxsize=32)
+def _fitting(pieces: int) -> Floats:
+    """The matrix that gives the best knots for the travel at every quarter of a piece."""
+    return np.linalg.pinv(Motion(0.0, 4.0, np.zeros(pieces + 2)).basis(np.arange(4.0 * pieces + 1)))
 
 
 def _pieces(duration_s: float, way_m: float) -> int:

@@ -69,7 +69,12 @@ class Scene:
         ]
 
     def trial(
-        self, old: Sequence[Member], options: Sequence[Option], *, alike: bool = False
+        self,
+        old: Sequence[Member],
+        options: Sequence[Option],
+        *,
+        alike: bool = False,
+        gain: float = LEAST_GAIN,
     ) -> list[Member] | None:
         """Fit each option in the place of the old members, and keep the best. Returns it, if it is new."""
         standing = [member.vehicle for member in old]
@@ -84,7 +89,7 @@ class Scene:
         if alike and fits[0].cost - DOUBT < fits[second].cost < fits[0].cost + slack:
             fits[second] = problem.solve(fits[second].vehicles, fits[0].cost + DOUBT)
         best = min(fits[1:], key=lambda fit: fit.cost)
-        best = best if best.cost < fits[0].cost - LEAST_GAIN else fits[0]
+        best = best if best.cost < fits[0].cost - gain else fits[0]
         members = self._update(old, best) if best is fits[0] else self._replace(old, best)
         for member in members:
             member.rivals += [

@@ -9,7 +9,7 @@ from spanwise.weighing.hypothesis import Hypothesis
 from spanwise.weighing.layout import SAME_PLACE_M
 from spanwise.weighing.model import DeckModel, model_columns
 from spanwise.weighing.priors import oddness
-from spanwise.weighing.scene import Member, Scene
+from spanwise.weighing.scene import DISTURBED, Member, Scene
 from spanwise.weighing.types import Weighing
 
 # Hardly any lorry that is right departs from the fit by this many of the calibration's deviations.
@@ -26,6 +26,8 @@ USUAL_MISFIT, HIDDEN_T, HIDDEN_SHARE = 1.15, 0.35, 0.03
 NEIGHBOUR_ERROR, WRONG_NEIGHBOUR_ERROR = 0.005, 0.3
 # Lines do not change quite in proportion to the wheels' path. This is the error for one deviation, squared.
 WANDER_ERROR = 0.0025
+# Where the fit is disturbed, an axle below this share of the heaviest may be a part of the disturbance.
+FAINT_SHARE = 0.2
 # The longest spacing of an ordinary lorry. Over such a gap a short bridge is empty.
 LONG_SPACING_M = 11.0
 # Little is lost if only this much of a crossing's ends, where the lines are near zero, is cut off.
@@ -73,6 +75,7 @@ def weighing(scene: Scene, member: Member, model: DeckModel, *, starts_stream: b
     doubts = {
         Flag.POOR_FIT: is_poor,
         Flag.AXLES_UNCERTAIN: _is_odd(deck, vehicle, near)
+        or (member.misfit > DISTURBED and vehicle.loads_t.min() < FAINT_SHARE * vehicle.loads_t.max())
         or any(_differs(deck, vehicle, rival) for rival in member.rivals),
         Flag.LANE_UNCERTAIN: not is_on_track,
         Flag.SPEED_UNCERTAIN: member.speed_sd > UNSURE_SPEED or not _is_timed(deck, lane),

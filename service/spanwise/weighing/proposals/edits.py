@@ -113,10 +113,22 @@ def halves(deck: Deck, vehicle: Hypothesis) -> Iterator[list[Hypothesis]]:
         )
         if gap_m > facts.GROUP_GAP_M and cost < whole + HOPELESS_COST:
             parts = slice(cut), slice(cut, None)
-            yield [
-                vehicle.with_axles(vehicle.loads_t[part], vehicle.behind_m[part], deck.length_m)
-                for part in parts
-            ]
+            yield [vehicle.with_axles(vehicle.loads_t[p], vehicle.behind_m[p], deck.length_m) for p in parts]
+
+
+def handed_back(deck: Deck, odd: Hypothesis, other: Hypothesis) -> Iterator[list[Hypothesis]]:
+    """An odd vehicle's first or last axle given to its neighbour in the lane."""
+    if odd.axles > 2 and odd.track == other.track and odd.shape_cost > facts.ODD_SHAPE_COST:
+        for parts in halves(deck, odd):
+            lone, rest = sorted(parts, key=lambda part: part.axles)
+            if lone.axles == 1:
+                yield from ([whole, rest] for whole in joined(deck, other, lone) if whole.axles > other.axles)
+
+
+def as_car(deck: Deck, lone: Hypothesis) -> Hypothesis:
+    """A lone axle's load on the two axles of a car."""
+    behind_m = np.array([-0.5, 0.5]) * facts.CAR_WHEELBASE_M
+    return lone.with_axles(np.full(2, lone.gvw_t / 2), behind_m, deck.length_m)
 
 
 def joined(deck: Deck, one: Hypothesis, two: Hypothesis) -> list[Hypothesis]:

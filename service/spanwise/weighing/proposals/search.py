@@ -1,7 +1,7 @@
 """Suggests vehicles from the signals of all channels, knowing nothing of their axles or speed."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -83,6 +83,10 @@ class Search:
                     )
 
     def _in_real_time(self, vehicle: Hypothesis) -> Hypothesis:
+        lead_s = self._real_s[[0, -1]] - self._own_s[[0, -1]]
+        if lead_s[1] - lead_s[0] < self._templates.bin_s / 2:
+            start_s = vehicle.motion.start_s + float(lead_s[0])
+            return replace(vehicle, motion=replace(vehicle.motion, start_s=start_s))
         deck, travel_m = self._templates.deck, vehicle.motion.travel_m(self._own_s)
         motion = Motion.through(self._real_s, travel_m, deck.length_m + vehicle.wheelbase_m)
         return deck.vehicle(vehicle.track, vehicle.forward, motion, vehicle.loads_t, vehicle.behind_m)
