@@ -129,7 +129,7 @@ def measure_errors(
 def _sizes(surface: Surface) -> Floats:
     """Each channel's largest response to a tonne. A channel that is not used still needs a size."""
     sizes = np.abs(list(surface.lines.values())).max(axis=(0, 1))
-    return np.where(sizes > 1e-12 * sizes.max(), sizes, 1e-6 * sizes.max())
+    return np.asarray(np.where(sizes > 1e-12 * sizes.max(), sizes, 1e-6 * sizes.max()))
 
 
 def _floors(site: Site, sizes: Floats) -> Floats:
