@@ -27,6 +27,8 @@ POINTS_PER_SPAN = 30
 # Both are just enough to settle what the runs leave open.
 SMOOTHING_M = 0.12
 OFF_BRIDGE_PENALTY = 0.003
+# Below this share of a crossing's peak, no axle is on the bridge.
+EMPTY_SHARE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,8 +131,11 @@ class Passage:
         loads_t: Floats,
         behind_m: Floats,
     ) -> Self:
-        travel_m = motion.travel_m((np.arange(len(values) + 1) - 0.5) / rate_hz)
         way_m = knots.length_m + behind_m[-1]
+        values, added = _completed(
+            values, np.array(motion.when(-MARGIN_M - 1, way_m + MARGIN_M + 1)) * rate_hz
+        )
+        travel_m = motion.travel_m((np.arange(len(values) + 1) - added - 0.5) / rate_hz)
         first_m, last_m = max(-MARGIN_M - 1, travel_m[0]), min(way_m + MARGIN_M + 1, travel_m[-1])
         rows = np.arange(len(travel_m))
         first, last = np.interp([first_m, last_m], travel_m, rows)
@@ -143,7 +148,7 @@ class Passage:
             * np.sqrt(step_m / variances)[:, None]
             / loads_t.sum()
         )
-        times_s, widths_s = (edges[1:] + edges[:-1] - 1) / (2 * rate_hz), np.diff(edges) / rate_hz
+        times_s, widths_s = ((edges[1:] + edges[:-1] - 1) / 2 - added) / rate_hz, np.diff(edges) / rate_hz
         return cls(
             knots,
             times_s,
@@ -188,6 +193,16 @@ class Passage:
     @cached_property
     def right(self) -> Floats:
         return self.design.T @ self.target
+
+
+def _completed(values: Floats, wanted_rows: Floats) -> tuple[Floats, int]:
+    """The values with zeros for the empty bridge where a recording starts late or ends early; and the rows
+    that were put in front. Without them one axle's error becomes an echo in the lines, a wheelbase away.
+    """
+    levels = np.abs(values).sum(axis=1)
+    missing = np.array([-wanted_rows[0], wanted_rows[1] - len(values)]).clip(0, 3 * len(values))
+    before, after = (missing * (levels[[0, -1]] < EMPTY_SHARE * levels.max())).astype(int).tolist()
+    return np.pad(values, ((before, after), (0, 0))), before
 
 
 def _variances(cycles_per_m: Floats, speed_m_s: float, ringing_hz: float) -> Floats:
