@@ -62,6 +62,15 @@ def test_runs_that_took_no_part_in_calibration(request, name, tolerances):
     assert all(met[criterion] <= tolerance for criterion, tolerance in tolerances.items()), met
 
 
+def test_a_calibration_run_that_starts_late_leaves_no_echo_in_the_lines(ashland):
+    """Among the check runs, lane 3's only crawl starts with the steer axle at the joint."""
+    weigher = Weigher(ashland.site, learn(ashland.site, ashland.checks).model)
+    for run in (run for run in ashland.runs if run.lane == 3):
+        (found,) = weigher.weigh(run.event, all_sound(ashland.site)).weighings
+        assert found.axle_loads_t == pytest.approx(run.axle_loads_t, rel=0.12)
+        assert abs(found.gvw_t - GVW_T) < found.gvw_uncertainty_t
+
+
 def test_waterloo_strains_more_at_a_crawl_and_the_lines_allow_for_it(waterloo):
     surface = waterloo.model.surface(waterloo.site)
     shares = [
