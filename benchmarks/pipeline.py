@@ -170,7 +170,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("sets", nargs="+", type=Path)
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--queue-minutes", type=float, default=60, help="0 leaves out the memory tests")
+    parser.add_argument("--queue-minutes", type=float, default=10, help="0 leaves out the memory tests")
     arguments = parser.parse_args()
     for folder in arguments.sets:
         measure(folder, arguments.repeats, arguments.queue_minutes)
