@@ -89,6 +89,10 @@ class Deck:
         across[0] = facts.crawling(motion.speed_m_s)
         return Hypothesis(track, forward, motion, loads_t, behind_m, np.zeros(len(loads_t)), across)
 
+    def wander(self, vehicle: Hypothesis) -> float:
+        """How far it is from the middle of its track, in deviations."""
+        return float(np.abs(vehicle.across[1 : self.wanders]).max(initial=0.0))
+
     def free_parameters(self, vehicle: Hypothesis, loads_only: bool) -> list[bool]:
         """Which of a vehicle's parameters the signals can tell. A car's are few."""
         axles, is_lorry = vehicle.axles, vehicle.is_lorry

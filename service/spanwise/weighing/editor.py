@@ -159,7 +159,7 @@ class Editor:
         return (
             member.misfit < GOOD_MISFIT
             and member.spacing_sd_m < SHARP_M
-            and np.abs(vehicle.across[1 : self._deck.wanders]).max() < PLAIN_DEVIATIONS
+            and self._deck.wander(vehicle) < PLAIN_DEVIATIONS
             and vehicle.pulse_gains.min() > -facts.VEHICLE_PULSE_SD
             and vehicle.shape_cost < PLAIN_DEVIATIONS**2
             and all(

@@ -22,6 +22,8 @@ from spanwise.weighing.window import Signals
 MOST_ROUNDS = 8
 # A search takes in this much before and after the load that it is to explain.
 CONTEXT_S = 0.7
+# A lorry that fits worse than this is worth a second search.
+DOUBTFUL_MISFIT = 1.15 * GOOD_MISFIT
 # Each sweep lets the vehicles of a queue give way to what their neighbours have learnt.
 QUEUE_SWEEPS = 3
 # No car drives at less than this share of the speed of the slowest lorry around it.
@@ -74,7 +76,7 @@ class _Finder:
                     scene.add(vehicle)
         self.notice_queue()
         self.editor.settle_all(QUEUE_SWEEPS)
-        self._set_aside(lambda member: member.misfit > 1.15 * GOOD_MISFIT)
+        self._set_aside(lambda member: member.misfit > DOUBTFUL_MISFIT)
         self.editor.check_all()
         self._set_aside(
             lambda member: member.vehicle.shape_cost > facts.ODD_SHAPE_COST and not member.is_lorry
@@ -145,12 +147,12 @@ class _Finder:
         ):
             search, bins = self._scan(left, first, last, ways)
             for lead in search.leads(is_open[bins]):
-                felt = leftover.during(self._deck.felt_s(lead.options[0]))
-                is_wanted = lead.options[0].gvw_t > facts.LIGHT_T if lorries_only else True
-                if is_wanted and (new := scene.admit(self._with_aside(lead.options))):
+                felt = leftover.during(self._deck.felt_s(lead[0]))
+                is_wanted = lead[0].gvw_t > facts.LIGHT_T if lorries_only else True
+                if is_wanted and (new := scene.admit(self._with_aside(lead))):
                     found = True
                     self.editor.welcome(new)
-                elif is_wanted and not lead.options[0].is_lorry and self.editor.hitch(lead.options[0]):
+                elif is_wanted and not lead[0].is_lorry and self.editor.hitch(lead[0]):
                     found = True
                 else:
                     self._is_barred[felt] = True
@@ -161,7 +163,7 @@ class _Finder:
         scene, leftover = self.scene, self._leftover
         is_changed = False
         for member in sorted(scene.members, key=lambda member: -member.vehicle.gvw_t):
-            is_poor = member.misfit > (1.15 if member.is_lorry else 1.6) * GOOD_MISFIT
+            is_poor = member.misfit > (DOUBTFUL_MISFIT if member.is_lorry else 1.6 * GOOD_MISFIT)
             if member in scene.members and (is_poor or member.is_misread):
                 old = [member, *self._hangers_on(member)]
                 left = leftover.without([m.vehicle for m in scene.members if m not in old])
@@ -169,12 +171,12 @@ class _Finder:
                 search, bins = self._scan(
                     left, span.start, span.stop, self._ways + self._wrong_ways * member.is_lorry
                 )
-                lead = next(search.leads(np.ones(len(bins), dtype=bool), thorough=member.is_lorry), None)
-                options = [[vehicle] for vehicle in lead.options] if lead else []
+                lead = next(search.leads(np.ones(len(bins), dtype=bool), thorough=member.is_lorry), [])
+                options = [[vehicle] for vehicle in lead]
                 if options and (new := scene.trial(old, options)):
                     self.editor.welcome(new[0])
                     is_changed = True
-                elif member.is_lorry and member.misfit > 1.15 * GOOD_MISFIT:
+                elif member.is_lorry and member.misfit > DOUBTFUL_MISFIT:
                     is_changed |= self._uncover(member, span)
         if is_changed:
             self.search(lorries_only=False)
@@ -187,8 +189,8 @@ class _Finder:
             return False
         left = self._leftover.without([m.vehicle for m in scene.members])
         search, bins = self._scan(left, span.start, span.stop, ways)
-        lead = next(search.leads(np.ones(len(bins), dtype=bool)), None)
-        options = [[member.vehicle, vehicle] for vehicle in lead.options] if lead else []
+        lead = next(search.leads(np.ones(len(bins), dtype=bool)), [])
+        options = [[member.vehicle, vehicle] for vehicle in lead]
         return bool(options) and scene.trial([member], options, gain=SURE_GAIN) is not None
 
     def check_zero(self) -> None:

@@ -44,8 +44,8 @@ def is_phantom(scene: Scene, member: Member) -> bool:
 
 def disagreement(deck: Deck, member: Member) -> float:
     """Its misfit, or how far it had to stray from its track to avoid one, in usual deviations."""
-    across = np.abs(member.vehicle.across)
-    wander, strayed = across[1 : deck.wanders].max(initial=0.0), across[deck.wanders :].max(initial=0.0)
+    wander = deck.wander(member.vehicle)
+    strayed = np.abs(member.vehicle.across[deck.wanders :]).max(initial=0.0)
     return max(member.misfit, POOR_MISFIT * float(max(wander / FARTHEST_WANDER, strayed / ASTRIDE_SHARE)))
 
 
@@ -59,7 +59,7 @@ def weighing(scene: Scene, member: Member, model: DeckModel, *, starts_stream: b
         [
             model.uncertainty_factor * max(float(member.loads_covariance.sum()), 0.0) ** 0.5,
             model.scale_uncertainty * vehicle.gvw_t,
-            WANDER_ERROR * float(np.max(vehicle.across[1 : deck.wanders] ** 2)) * vehicle.gvw_t,
+            WANDER_ERROR * deck.wander(vehicle) ** 2 * vehicle.gvw_t,
             model.crawl_uncertainty * vehicle.gvw_t * vehicle.motion.is_slow,
             sum(_lent_t(other) for other in beside),
             max(member.misfit - USUAL_MISFIT, 0.0)
@@ -111,10 +111,7 @@ def _lane(deck: Deck, vehicle: Hypothesis) -> tuple[int, bool, bool]:
     near = list(track.lanes) if track.is_astride else [*track.lanes, *strayed]
     with_traffic = [lane for lane in near if deck.site.is_forward(lane) == vehicle.forward]
     is_far = max(map(abs, shares.values()), default=0.0) > (2 if track.is_astride else 1) * ASTRIDE_SHARE
-    is_far |= bool(
-        vehicle.gvw_t >= facts.LIGHT_T
-        and np.abs(vehicle.across[1 : deck.wanders]).max(initial=0.0) > FARTHEST_WANDER
-    )
+    is_far |= vehicle.gvw_t >= facts.LIGHT_T and deck.wander(vehicle) > FARTHEST_WANDER
     return (with_traffic or near)[0], len(near) > 1, vehicle.forward == track.forward and not is_far
 
 

@@ -40,10 +40,9 @@ class Weigher:
 
     def weigh(self, event: Event, sound: Mask) -> EventFit:
         """`event.values` must be finite; `sound` marks the site's channels that may be used."""
-        static = np.zeros((len(event.values), len(self._columns)))
         scene = self.scene(event, sound)
         if scene is None:
-            return EventFit((), static)
+            return EventFit((), np.zeros((len(event.values), len(self._columns))))
         if self._solver == "moses":
             moses.reweigh(scene)
         members = [m for m in scene.members if not verdict.is_phantom(scene, m)]

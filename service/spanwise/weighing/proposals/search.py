@@ -1,7 +1,7 @@
 """Suggests vehicles from the signals of all channels, knowing nothing of their axles or speed."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -29,14 +29,6 @@ FAINTEST_SHARE = 0.08
 Way = tuple[int, bool]
 
 
-@dataclass(frozen=True, eq=False)
-class Lead:
-    """Vehicles of which at most one is true, around the moment at which the signals point to them."""
-
-    at_s: float
-    options: list[Hypothesis]
-
-
 class Search:
     """A scan of one stretch of signal, held in the templates' bins.
 
@@ -62,8 +54,11 @@ class Search:
         self._best /= 1 + (templates.speeds_m_s[:speeds, None] / facts.FAST_M_S) ** 8
         self._times_s = (np.arange(self._best.shape[2]) + 0.5) * STRETCH_BINS * templates.bin_s
 
-    def leads(self, is_open: Mask, *, thorough: bool = False) -> Iterator[Lead]:
-        """Strongest first, and none that shares the deck with a stronger one, which would mislead it."""
+    def leads(self, is_open: Mask, *, thorough: bool = False) -> Iterator[list[Hypothesis]]:
+        """Each lead is a list of vehicles of which at most one is true.
+
+        Strongest first, and none that shares the deck with a stronger one, which would mislead it.
+        """
         tops = self._best.max(axis=(0, 1)) * np.logical_or.reduceat(
             is_open, np.arange(0, len(is_open), STRETCH_BINS)
         )
@@ -77,10 +72,7 @@ class Search:
                 tops[(self._times_s >= from_s) & (self._times_s <= to_s)] = 0
                 if not any(from_s < at < to_s for at in taken_s):
                     taken_s.append(at_s)
-                    yield Lead(
-                        float(np.interp(at_s, self._own_s, self._real_s)),
-                        [self._in_real_time(v) for v in options],
-                    )
+                    yield [self._in_real_time(vehicle) for vehicle in options]
 
     def _in_real_time(self, vehicle: Hypothesis) -> Hypothesis:
         lead_s = self._real_s[[0, -1]] - self._own_s[[0, -1]]
